@@ -1,0 +1,1 @@
+"""Numerics on arrays: risk functions, sampling designs, the solver and the profile."""

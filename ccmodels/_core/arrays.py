@@ -1,0 +1,61 @@
+"""Small array tools shared by the numerical code."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+Array = NDArray[Any]
+
+
+def critical_value(alpha: float) -> float:
+    """The normal quantile of a two-sided interval at level 1 - alpha."""
+    if not 0 < alpha < 1:
+        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95% limits), not {alpha!r}.")
+    return float(-ndtri(alpha / 2))
+
+
+def group_sums(values: Array, groups: Array, size: int) -> Array:
+    """Sum each row of `values` (columns, people) within groups, giving (columns, size)."""
+    return np.array([np.bincount(groups, row, size) for row in values]).reshape(len(values), size)
+
+
+def group_members(groups: Array) -> list[Array]:
+    """The positions of each group's members, for the groups that occur, in order."""
+    order = np.argsort(groups, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+
+
+def invert(matrix: Array) -> Array:
+    """Invert an information matrix whatever its units; flat directions get a huge variance."""
+    scale = np.sqrt(np.maximum(np.abs(np.diag(matrix)), 1e-200))
+    values, vectors = np.linalg.eigh(matrix / scale / scale[:, None])
+    vectors = vectors / scale[:, None]
+    return (vectors / np.maximum(np.abs(values), 1e-16)) @ vectors.T
+
+
+def increasing_roots(
+    function: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    low: Array,
+    high: Array,
+    tolerance: float | Array,
+) -> Array:
+    """Solve many equations at once by Newton's method, bisecting when it leaves the bracket.
+
+    `function` gives values and slopes; each value is negative below its root, positive above.
+    """
+    root = start
+    for _ in range(200):
+        value, slope = function(root)
+        open_ = (np.abs(value) > tolerance) & (high - low > 4e-16 * np.abs(root))
+        if not open_.any():
+            break
+        low, high = np.where(value < 0, root, low), np.where(value > 0, root, high)
+        with np.errstate(all="ignore"):
+            newton = root - value / slope
+        inside = (newton > low) & (newton < high)
+        root = np.where(open_, np.where(inside, newton, (low + high) / 2), root)
+    return root

@@ -1,0 +1,1 @@
+"""Sampling designs: each turns log relative risks into a likelihood."""

@@ -1,0 +1,227 @@
+"""Matched sets: the exact conditional likelihood for any numbers of cases and controls."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..subsets import subset_sum
+from .base import Block, Design, Layout, LikelihoodKind, Resample, Terms, redraw
+
+if TYPE_CHECKING:
+    from ..likelihood import Likelihood
+
+# Rows in a block, chosen so that its working arrays stay in the processor's cache.
+_ONE_CASE_ROWS, _MANY_CASE_ROWS = 8_000, 5_000
+
+
+@dataclass(frozen=True)
+class SetBlock:
+    """Sets of like size, laid out as (members, sets) with the cases first."""
+
+    case: Array
+    freq: Array | None  # zero marks padding
+    weight: Array | None  # of each set
+
+    @property
+    def size(self) -> int:
+        return self.case.size
+
+    def _weighted(self, values: Array) -> Array:
+        return values if self.weight is None else values * self.weight
+
+    def _shaped(self, jacobian: Array) -> Array:
+        return jacobian.reshape(len(jacobian), *self.case.shape)
+
+    def _residual(self, expected: Array) -> Array:
+        observed = self.case if self.freq is None else self.case * self.freq
+        return self._weighted(observed - expected).ravel()
+
+
+class OneCase(SetBlock):
+    """Sets with a single case, whose chance is its share of the set's risk."""
+
+    def _shares(self, log_risk: Array) -> tuple[Array, Array]:
+        relative = log_risk.reshape(self.case.shape)
+        relative = relative - relative.max(axis=0)
+        share = np.exp(relative) if self.freq is None else np.exp(relative) * self.freq
+        total = share.sum(axis=0)
+        share /= total
+        return relative[0] - np.log(total), share
+
+    def terms(self, log_risk: Array, jacobian: Array) -> Terms:
+        loglik, share = self._shares(log_risk)
+        weighted = self._shaped(jacobian) * share
+        mean = weighted.sum(axis=1)
+        information = self._weighted(weighted).reshape(jacobian.shape) @ jacobian.T
+        information -= self._weighted(mean) @ mean.T
+        return Terms(self._weighted(loglik), self._residual(share), information)
+
+    def skewness(self, log_risk: Array, x: Array, inverse: Array) -> Array:
+        """The third cumulant of the score, contracted with the inverse information."""
+        share = self._shares(log_risk)[1]
+        centred = self._shaped(x) - (self._shaped(x) * share).sum(axis=1, keepdims=True)
+        centred = centred.reshape(x.shape)
+        leverage = (inverse @ centred * centred).sum(axis=0)
+        return centred @ (self._weighted(share).ravel() * leverage)
+
+
+class ManyCases(SetBlock):
+    """Sets with several cases, by the Fourier sum of `subsets`."""
+
+    def terms(self, log_risk: Array, jacobian: Array) -> Terms:
+        sums = subset_sum(log_risk.reshape(self.case.shape), self.case, self.freq)
+        mass = sums.p if self.freq is None else sums.p * self.freq
+        expected = mass * sums.average(sums.inverse, sums.z)
+        within = mass * sums.not_p * sums.average(sums.inverse**2, sums.z)
+        information = (jacobian * self._weighted(within).ravel()) @ jacobian.T
+
+        # The cases' covariate total at each point, less its conditional mean: (sets, terms, points)
+        x = np.ascontiguousarray((self._shaped(jacobian) * mass).transpose(2, 0, 1))
+        total = (x @ sums.inverse.view(float).transpose(1, 0, 2)).view(complex) * sums.z[:, None]
+        total -= (total * sums.weights[:, None]).real.sum(axis=2, keepdims=True)
+        scaled = np.conj(total * self._weighted(sums.weights.T).T[:, None])
+        information += np.tensordot(scaled.view(float), total.view(float), axes=([0, 2], [0, 2]))
+        return Terms(self._weighted(sums.loglik), self._residual(expected), information)
+
+    def skewness(self, log_risk: Array, x: Array, inverse: Array) -> Array:
+        """The third cumulant of the score, contracted with the inverse information."""
+        sums = subset_sum(log_risk.reshape(self.case.shape), self.case, self.freq)
+        q, shaped = sums.q, self._shaped(x)
+        mass = q if self.freq is None else q * self.freq[:, :, None]
+        spread = mass * (1 - q)
+        leverage = (inverse @ x * x).sum(axis=0).reshape(self.case.shape)[:, :, None]
+        total = np.einsum("pns,nsk->psk", shaped, mass)
+        total -= (total * sums.weights).real.sum(axis=2, keepdims=True)
+        solved = np.tensordot(inverse, total, axes=1)
+        weights = self._weighted(sums.weights.T).T
+        square = (solved * total).sum(axis=0) + (spread * leverage).sum(axis=0)
+        by_row = spread * (2 * np.einsum("pns,psk->nsk", shaped, solved) + (1 - 2 * q) * leverage)
+        between = (total * square * weights).real.sum(axis=(1, 2))
+        return between + x @ (by_row * weights).real.sum(axis=2).ravel()
+
+
+class _Sorted(NamedTuple):
+    """The rows sorted by set with cases first, and for each informative set its run of rows."""
+
+    order: Array
+    starts: Array
+    sizes: Array
+    cases: Array
+    controls: Array
+
+
+@dataclass(frozen=True, eq=False)
+class MatchedSets(Design):
+    """Rows in matched sets. Sets without a case or a control take no part."""
+
+    sets: Array
+    copies: Array | None = None  # of the row's set
+    weights: Array | None = None  # of the row's set
+
+    per_row: ClassVar[tuple[str, ...]] = (*Design.per_row, "sets", "copies", "weights")
+
+    @property
+    def likelihood_kind(self) -> LikelihoodKind:
+        return "full" if self.weights is None else "weighted"
+
+    @cached_property
+    def sorted(self) -> _Sorted:
+        # Sorting one packed integer is several times as fast as an indirect sort.
+        key = self.sets.astype(np.int64) << 1
+        key |= ~self.case
+        key <<= 32
+        key |= np.arange(len(key), dtype=np.int32)
+        key.sort()
+        order = key.astype(np.int32)
+        key >>= 32
+        control = key.astype(np.int8) & 1
+        key >>= 1
+        starts = np.flatnonzero(np.append(len(key) > 0, key[1:] != key[:-1]))
+        sizes = np.diff(starts, append=len(key))
+        if self.freq is None:
+            controls = np.add.reduceat(control, starts, dtype=np.int64)
+            cases = sizes - controls
+        else:
+            freq = self.freq[order]
+            controls = np.add.reduceat(freq * control, starts)
+            cases = np.add.reduceat(freq, starts) - controls
+        used = (cases > 0) & (controls > 0)
+        return _Sorted(order, starts[used], sizes[used], cases[used], controls[used])
+
+    def _by_set(self, values: Array | None) -> Array:
+        if values is None:
+            return np.ones(len(self.sorted.starts))
+        return values[self.sorted.order[self.sorted.starts]]
+
+    @property
+    def used_sets(self) -> Array:
+        return self._by_set(self.sets)
+
+    def n_sets(self) -> int:
+        return round(self._by_set(self.copies).sum())
+
+    def counts(self) -> tuple[int, int]:
+        copies = self._by_set(self.copies)
+        return round((copies * self.sorted.cases).sum()), round(
+            (copies * self.sorted.controls).sum()
+        )
+
+    def _lay_out(self) -> Layout:
+        order, starts, sizes, cases, _ = self.sorted
+        plain = self.copies is None and self.weights is None
+        weight = None if plain else self._by_set(self.copies) * self._by_set(self.weights)
+        kinds = 2 * _padded(sizes) + (cases > 1)
+        rows: list[Array] = [np.zeros(0, dtype=np.int32)]
+        blocks: list[Block] = []
+        for kind in np.flatnonzero(np.bincount(kinds)):
+            width, many = divmod(int(kind), 2)
+            member = np.arange(width)[:, None]
+            alike = np.flatnonzero(kinds == kind)
+            batch = max(1, (_MANY_CASE_ROWS if many else _ONE_CASE_ROWS) // width)
+            for first in range(0, len(alike), batch):
+                chosen = alike[first : first + batch]
+                grid = order[starts[chosen] + np.minimum(member, sizes[chosen] - 1)]
+                real = member < sizes[chosen]
+                freq = None if self.freq is None and real.all() else self.people[grid] * real
+                case = member < cases[chosen] if self.freq is None else self.case[grid]
+                block = ManyCases if many else OneCase
+                blocks.append(block(case, freq, None if weight is None else weight[chosen]))
+                rows.append(grid.ravel())
+        return Layout(np.concatenate(rows), blocks)
+
+    def centre(self, x: Array) -> Array:
+        """Subtract each set's first case, so that a column constant within sets is exactly zero."""
+        for span, block in self.layout:
+            assert isinstance(block, SetBlock)
+            members = x[:, span].reshape(len(x), *block.case.shape)
+            members -= members[:, :1].copy()
+        return np.zeros(len(x))
+
+    def units(self) -> tuple[Array, Array]:
+        return self.sets, np.ones(len(self.sets)) if self.copies is None else self.copies
+
+    def covariance(self, likelihood: "Likelihood", params: Array, inverse: Array) -> Array:
+        return inverse if self.weights is None else inverse @ likelihood.meat(params) @ inverse
+
+    def resample(self, rng: np.random.Generator, how: Resample | None) -> "MatchedSets":
+        if how == "within":
+            return self.with_freq(redraw(self.people, 2 * self.sets + self.case, rng))
+        copies = self._by_set(self.copies)
+        drawn = np.zeros(self.sets.max() + 1)
+        drawn[self.used_sets] = rng.multinomial(round(copies.sum()), copies / copies.sum())
+        return replace(self, copies=None).repeated(drawn[self.sets])
+
+    def repeated(self, times: Array) -> "MatchedSets":
+        copies = times if self.copies is None else times * self.copies
+        return replace(self, copies=copies).take(np.flatnonzero(copies))
+
+
+def _padded(sizes: Array) -> Array:
+    """Round sizes up by at most a quarter, so that sets of many sizes make few batches."""
+    if len(sizes) == 0 or sizes.min() == sizes.max():
+        return sizes
+    step = 2 ** np.maximum(np.frexp(sizes)[1].astype(np.int64) - 3, 0)
+    return -(-sizes // step) * step

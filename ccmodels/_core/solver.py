@@ -1,0 +1,192 @@
+"""The safeguarded Newton solver used by every model."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Array
+from .likelihood import Likelihood, Point
+from .steps import Chart, Contact, keep_inside, newton_step, room
+
+_CONVERGED_STEP = 1e-9
+# An excess this large in standard units makes the 1 in 1 + b x immaterial.
+_HUGE_EXCESS = 1e6
+# Up to this many rows, a likelihood that need not be concave is climbed from several starts.
+_SMALL_STUDY, _SMALL_STUDY_WITH_MODIFIERS = 2_000, 10_000
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """Where a climb ended."""
+
+    point: Point
+    converged: bool  # the log-likelihood has reached its bound, at a finite point or not
+    iterations: int
+    contact: Contact | None = None
+    escape: Array | None = None  # the direction in which the maximum is at infinity
+
+    @property
+    def params(self) -> Array:
+        return self.point.params
+
+    @property
+    def loglik(self) -> float:
+        return self.point.loglik
+
+    @property
+    def is_finite(self) -> bool:
+        return self.converged and self.escape is None
+
+
+def maximise(
+    likelihood: Likelihood,
+    start: Point,
+    free: Array | None = None,
+    maxiter: int = 100,
+    value_only: bool = False,
+) -> Maximum:
+    """Climb from `start` along the columns of `free`, keeping every relative risk positive.
+
+    A finite maximum shows as steps that shrink quadratically. One at infinity shows as steps that
+    stay long while the gain vanishes. With `value_only`, a vanishing gain is enough.
+    """
+    free = np.eye(len(start.params)) if free is None else free
+    point, contact, flat, step = start, None, 0, np.zeros(free.shape[1])
+    if not np.isfinite(start.loglik) or not free.size:
+        return Maximum(start, bool(np.isfinite(start.loglik)), 0)
+    with np.errstate(all="ignore"):
+        for iteration in range(maxiter + 1):
+            noise = 1e-10 + 1e-13 * abs(point.loglik)
+            radius = 4 + np.abs(point.params[likelihood.risk.linear]).max(initial=0.0)
+            for curved in (True, False) if contact is None else (False,):
+                chart = Chart(likelihood, point.params, free, curved)
+                score, information = chart.derivatives(point)
+                if not np.isfinite(information.sum()):
+                    return _stopped(likelihood, Maximum(point, False, iteration, contact))
+                if curved:
+                    step = newton_step(score, information, radius).step
+                else:
+                    inside = _edge_step(likelihood, chart, score, information, contact)
+                    if inside is None:
+                        return _stopped(likelihood, Maximum(point, False, iteration, contact))
+                    step, contact = inside
+                gain, length = score @ step, np.abs(step).max()
+                flat = flat + 1 if gain < noise else 0
+                if length < _CONVERGED_STEP or flat > (0 if value_only else 3):
+                    escape = chart.free @ step if length > 1e-3 and not value_only else None
+                    return _stopped(likelihood, Maximum(point, True, iteration, contact, escape))
+                if iteration == maxiter:
+                    return _stopped(likelihood, Maximum(point, False, iteration, contact))
+                trial = likelihood.evaluate(chart.move(step))
+                if trial.loglik > -np.inf or likelihood.risk.is_loglinear:
+                    break
+            for _ in range(40):
+                if trial.loglik >= point.loglik + 1e-4 * (score @ step) - noise:
+                    break
+                step = step / 2
+                trial = likelihood.evaluate(chart.move(step))
+            else:
+                return _stopped(likelihood, Maximum(point, gain < 1e-7, iteration, contact))
+            point = trial
+    raise AssertionError("the last iteration returns")
+
+
+def _edge_step(
+    likelihood: Likelihood, chart: Chart, score: Array, information: Array, last: Contact | None
+) -> tuple[Array, Contact | None] | None:
+    """Newton's step subject to the edges, as one round of sequential quadratic programming."""
+    risk = likelihood.risk
+    if last is not None:
+        touching = chart.basis.T @ last.normals
+        bending = touching * chart.free[risk.modifiers].any(axis=0)[:, None]
+        information = information - (bending * last.multipliers) @ bending.T
+        # Across the edge the likelihood may be convex. Stiffening that direction leaves the
+        # step along the edge as it is, which a change of eigenvalues would not.
+        across = touching / np.maximum(np.linalg.norm(touching, axis=0), 1e-300)
+        for stiffness in np.abs(information).max() * np.array([0.0, 1.0, 1e2, 1e4]):
+            stiffened = information + stiffness * across @ across.T
+            if np.linalg.eigvalsh(stiffened)[0] > 0:
+                information = stiffened
+                break
+    slack, normals = risk.edges(chart.params, likelihood.x)
+    radius = 4 + np.abs(chart.params[risk.linear]).max(initial=0.0)
+    if len(chart.bent):
+        radius += np.abs(chart.b / chart.unit).max()
+    model = newton_step(score, information, radius)
+    solution = keep_inside(model, chart.basis.T @ normals, room(np.maximum(slack, 0.0)))
+    if solution is None:
+        return None
+    step, edges, multipliers = solution
+    return step, Contact(normals[:, edges], multipliers) if len(edges) else None
+
+
+def _stopped(likelihood: Likelihood, end: Maximum) -> Maximum:
+    """Mark excess terms that have run off, however the climb came to stop."""
+    excess = likelihood.risk.excess
+    if not len(excess):
+        return end
+    centred = end.params[excess] * np.exp(likelihood.modifier_means @ end.params)
+    huge = np.abs(centred) > (_HUGE_EXCESS if end.converged else _HUGE_EXCESS / 1e3)
+    if not huge.any():
+        return end
+    escape = np.zeros(len(end.params)) if end.escape is None else end.escape.copy()
+    escape[excess[huge]] = np.sign(centred[huge])
+    return replace(end, escape=escape)
+
+
+def climb(likelihood: Likelihood, start: Array, free: Array, maxiter: int = 100) -> Maximum:
+    """Maximise, first with the modifiers and lambda held, which mean nothing without an excess."""
+    point, spent = likelihood.evaluate(start), 0
+    held = free[likelihood.risk.secondary].any(axis=0)
+    if held.any() and not held.all():
+        first = maximise(likelihood, point, free[:, ~held], min(maxiter, 4), value_only=True)
+        point, spent = first.point, first.iterations
+    end = maximise(likelihood, point, free, maxiter)
+    return replace(end, iterations=end.iterations + spent)
+
+
+def search(likelihood: Likelihood, first: Maximum, free: Array, maxiter: int = 100) -> Maximum:
+    """The best of `first` and the maxima reached from a spread of other starts."""
+    best = first
+    fixed = first.params - free @ (free.T @ first.params)
+    for start in _other_starts(likelihood, free, fixed):
+        other = climb(likelihood, start, free, maxiter)
+        if other.loglik > best.loglik + 1e-7 or (
+            other.converged and not best.converged and other.loglik > best.loglik - 1e-7
+        ):
+            best = other
+    return best
+
+
+def _other_starts(likelihood: Likelihood, free: Array, fixed: Array) -> Iterator[Array]:
+    """Starts far out along each excess term, for several values of the modifiers and lambda."""
+    risk, x = likelihood.risk, likelihood.x
+    moving = free.any(axis=1)
+    excess, secondary = risk.excess[moving[risk.excess]], risk.secondary[moving[risk.secondary]]
+    if x.shape[1] > (_SMALL_STUDY_WITH_MODIFIERS if len(secondary) else _SMALL_STUDY):
+        return
+    if not len(excess) and not len(secondary):
+        return
+    origin = fixed + free @ (free.T @ likelihood.start())
+    axes = np.eye(len(origin))
+    rays = [sign * axes[j] for j in excess[:4] for sign in (1, -1)]
+    if len(excess) > 1:
+        rays += [sign * axes[excess].sum(axis=0) for sign in (1, -1)]
+    for ray in rays:
+        yield _far_along(likelihood, origin, ray, 30.0)
+    for j in secondary[:4]:
+        for shift in (-5.0, -1.5, 1.5, 5.0):
+            tilted = origin + shift * axes[j]
+            for sign in (1, -1) if len(excess) else (0,):
+                yield _far_along(likelihood, tilted, sign * axes[excess].sum(axis=0), 0.3)
+
+
+def _far_along(likelihood: Likelihood, origin: Array, ray: Array, distance: float) -> Array:
+    """The point `distance` along a ray of excess terms, or just short of the edge."""
+    with np.errstate(all="ignore"):
+        ray = ray * np.exp(-likelihood.modifier_means @ origin)
+        slack, normals = likelihood.risk.edges(origin, likelihood.x)
+        fall = -(ray @ normals)
+        reach = (slack[fall > 0] / fall[fall > 0]).min(initial=np.inf)
+        return origin + ray * min(distance, 0.98 * max(reach, 0.0))

@@ -1,0 +1,144 @@
+"""A study as arrays, and its preparation for fitting: order, scale and terms that cancel."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array
+from .designs.base import Design
+from .likelihood import Likelihood
+from .risk import Risk
+
+# A column is collinear when the others explain all but this fraction of its spread (as in R's lm).
+_COLLINEAR = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Covariates as (parameters, rows) in the user's units, with the risk function and design."""
+
+    risk: Risk
+    exog: Array
+    offset: Array | None
+    design: Design
+
+    @property
+    def likelihood(self) -> Likelihood:
+        return self._prepared[0]
+
+    @property
+    def cancelled(self) -> dict[int, str]:
+        """The parameters that the design cannot estimate: "constant" or "collinear"."""
+        return self._prepared[1]
+
+    def select(self, kept: Array) -> "Study":
+        return replace(self, risk=self.risk.select(kept), exog=self.exog[kept])
+
+    def with_columns(self, columns: Array) -> "Study":
+        """The study with further log-linear terms."""
+        risk = self.risk.with_loglinear(len(columns))
+        return replace(self, risk=risk, exog=np.vstack([self.exog, columns]))
+
+    def laid_out(self, values: Array) -> Array:
+        """A copy of (columns, rows) in the order in which the design computes."""
+        x = np.take(values, self.design.source[self.design.layout.rows], axis=1)
+        return x if self.design.carriers is None else x * self.design.carriers
+
+    @cached_property
+    def _prepared(self) -> tuple[Likelihood, dict[int, str]]:
+        risk, design = self.risk, self.design
+        x = self.laid_out(self.exog)
+        to_natural = np.eye(len(x))
+        cancelled = {}
+        for run in np.split(risk.loglinear, np.flatnonzero(np.diff(risk.loglinear) > 1) + 1):
+            if len(run):
+                span = slice(run[0], run[-1] + 1)
+                shift, scale = standardise(x[span], design)
+                to_natural[run, run] = 1 / scale
+                to_natural[risk.intercept, span] = -shift / scale
+        # Excess terms are scaled but never centred, because zero dose is part of the model.
+        for j in (*risk.excess, *risk.modifiers):
+            scale = (x[j].std() if j in risk.modifiers else np.sqrt(np.mean(x[j] ** 2))) or 1.0
+            x[j] /= scale
+            to_natural[j, j] = 1 / scale
+
+        if len(risk.loglinear):
+            whole = len(risk.loglinear) == len(x)
+            block = x if whole else x[risk.loglinear]
+            change, lost = _orthogonalise(block)
+            if not whole:
+                x[risk.loglinear] = block
+            to_natural[:, risk.loglinear] = to_natural[:, risk.loglinear] @ change
+            cancelled = {int(risk.loglinear[j]): reason for j, reason in lost.items()}
+        if not risk.is_loglinear and not cancelled:
+            cancelled = _unidentified(risk, x, design)
+
+        offset = None if self.offset is None else self.laid_out(self.offset[None])
+        if offset is not None and not design.has_intercept:
+            design.centre(offset)
+        flat_offset = None if offset is None else offset[0]
+        return Likelihood(risk, design, x, flat_offset, to_natural), cancelled
+
+
+def standardise(x: Array, design: Design) -> tuple[Array, Array]:
+    """Centre and scale laid-out columns in place; those that cancel become zero.
+
+    Returns the shift and the scale of each.
+    """
+    before = np.einsum("ij,ij->i", x, x)
+    shift = design.centre(x)
+    after = np.einsum("ij,ij->i", x, x)
+    constant = after <= 1e-26 * before  # nothing is left but rounding error
+    scale = np.where(constant, 1.0, np.sqrt(after / x.shape[1]))
+    x *= (~constant / scale)[:, None]
+    return shift, scale
+
+
+def _orthogonalise(x: Array) -> tuple[Array, dict[int, str]]:
+    """Find columns that depend on earlier ones, and make nearly dependent ones orthogonal in place.
+
+    Returns the matrix that maps new coefficients to old, and the dependent columns. The small
+    cross-product settles the usual case; it squares the condition number, so it cannot tell a
+    calendar year's powers from true collinearity, which takes a pass of Gram-Schmidt.
+    """
+    rows = x.shape[1]
+    change = np.eye(len(x))
+    if np.linalg.eigvalsh(x @ x.T / rows)[0] > 1e-5:
+        return change, {}
+    lost = {}
+    for j in range(len(x)):
+        if not x[j].any():
+            lost[j] = "constant"
+            continue
+        for _ in range(2):  # the second pass removes the rounding error of the first
+            overlap = x[:j] @ x[j] / rows
+            x[j] -= overlap @ x[:j]
+            change[:, j] -= change[:, :j] @ overlap
+        remainder = np.sqrt(x[j] @ x[j] / rows)
+        if remainder < _COLLINEAR:
+            lost[j], x[j] = "collinear", 0.0
+        else:
+            x[j] /= remainder
+            change[:, j] /= remainder
+    return change, lost
+
+
+def _unidentified(risk: Risk, x: Array, design: Design) -> dict[int, str]:
+    """Parameters whose effect on log R, at an arbitrary point, the others can mimic."""
+    arbitrary = 0.5 + (np.arange(1, len(x) + 1) * 0.6180339887) % 0.5
+    params = np.zeros(len(x))
+    for j in risk.excess:
+        params[j] = arbitrary[j] / max(1.0, -2 * len(risk.excess) * x[j].min())
+    params[risk.free_mixture] = 0.4
+    for j in risk.modifiers:
+        params[j] = 0.3 * arbitrary[j] / (len(risk.modifiers) * max(np.abs(x[j]).max(), 1.0))
+    jacobian = risk.evaluate(params, x).jacobian
+    standardise(jacobian, design)
+    # Of two excess terms that mimic each other, keep the one that varies within sets.
+    excess = x[risk.excess]
+    standardise(excess, design)
+    ranked = risk.excess[np.argsort(~excess.any(axis=1), kind="stable")]
+    order = np.concatenate([ranked, risk.loglinear, risk.secondary])
+    lost = _orthogonalise(jacobian[order])[1]
+    return {int(order[j]): reason for j, reason in lost.items()}
