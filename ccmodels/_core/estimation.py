@@ -125,7 +125,7 @@ def _diverging(likelihood: Likelihood, best: Maximum, basis: Array, information:
     escape = np.zeros(len(best.params)) if best.escape is None else best.escape
     rows = likelihood.to_natural / np.linalg.norm(likelihood.to_natural, axis=1)[:, None]
     drift = rows @ escape
-    diverging = np.sign(drift) * (np.abs(drift) > 1e-3 * np.abs(escape).max())
+    diverging = np.sign(drift) * (np.abs(drift) > 1e-3 * np.abs(escape).max(initial=0.0))
     if best.converged and basis.shape[0] == basis.shape[1]:
         # So far out that rounding has flattened the likelihood, there is no step to follow.
         spread = np.diag(rows @ invert(information) @ rows.T)

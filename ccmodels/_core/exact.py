@@ -56,8 +56,9 @@ def _distribution(cells: Array, copies: Array, log_psi: float, depth: float) -> 
     width = np.sqrt(8 * depth * variance)
     if width > 2e7 or width**2 * np.log2(copies.sum()) / 2 > _MAX_WORK:
         raise DataError(
-            f"Exact inference on {int(copies @ cells.sum(axis=0)):,} people in {int(copies.sum()):,} tables is too "
-            "large a computation. At this size the large-sample methods agree with it: use those."
+            f"Exact inference on {int(copies @ cells.sum(axis=0)):,} people in "
+            f"{int(copies.sum()):,} tables is too large a computation. At this size the "
+            "large-sample methods agree with it: use those."
         )
     parts = []
     for table, expected, count in zip(cells.T, fitted.T, copies.tolist(), strict=True):

@@ -168,33 +168,42 @@ class Profile:
             unit = self._unit_at(known.params)
             change = (np.arcsinh(value / unit) - np.arcsinh(old / unit)) * np.hypot(unit, old)
         chart = Chart(self.likelihood, known.params, self.free, curved=True)
-        pull = -change * (chart.basis.T @ known.point.information @ self.direction)
+        # A change in a modifier carries the excess with it, as it does in the chart.
+        along = self.direction.copy()
+        excess = self.likelihood.risk.excess
+        along[excess] -= known.params[excess] * (self.likelihood.modifier_means @ self.direction)
+        pull = -change * (chart.basis.T @ known.point.information @ along)
         step, information = np.zeros(len(pull)), chart.derivatives(known.point)[1]
         if known.contact is None and np.isfinite(information.sum() + pull.sum()):
             step = newton_step(pull, information, 4 + abs(position - self._position_of(known))).step
         shift = self.direction * (value - old)
-        predicted = self.likelihood.evaluate(chart.move(step) + shift)
+        predicted = self.likelihood.evaluate(self._shifted(chart.move(step), shift))
         if predicted.loglik > known.loglik - 20:
             return predicted
-        plain = self.likelihood.evaluate(known.params + shift)
+        plain = self.likelihood.evaluate(self._shifted(known.params, shift))
         start = max(predicted, plain, key=lambda point: point.loglik)
         return start if start.loglik > -np.inf else self._start_inside(known, shift)
+
+    def _shifted(self, params: Array, shift: Array) -> Array:
+        moved = params + shift
+        moved[self.likelihood.risk.excess] *= np.exp(-self.likelihood.modifier_means @ shift)
+        return moved
 
     def _start_inside(self, known: Maximum, shift: Array) -> Point | None:
         """As much of `shift` as moving the other parameters can make room for."""
         chart = Chart(self.likelihood, known.params, self.free, curved=False)
         slack, normals = self.likelihood.risk.edges(known.params, self.likelihood.x)
-        allowed, used, projected = (
-            room(np.maximum(slack, 0.0)),
-            shift @ normals,
-            chart.basis.T @ normals,
-        )
+        allowed, projected = room(np.maximum(slack, 0.0)), chart.basis.T @ normals
+        excess, tilt = self.likelihood.risk.excess, self.likelihood.modifier_means @ shift
+        used = shift @ normals - tilt * (known.params[excess] @ normals[excess])
         nearest = Quadratic(np.zeros(self.free.shape[1]), np.eye(self.free.shape[1]))
         smallest = 1e-10 * (self.unit if self.is_excess else 1.0) / np.abs(shift).max()
         found, low, high, share = None, 0.0, 1.0, 1.0
         while high - low > max(1e-3 * low, smallest):
             solution = keep_inside(nearest, projected, allowed + share * used)
-            params = None if solution is None else chart.move(solution[0]) + share * shift
+            params = (
+                None if solution is None else self._shifted(chart.move(solution[0]), share * shift)
+            )
             point = None if params is None else self.likelihood.evaluate(params)
             if point is not None and point.loglik > -np.inf:
                 found, low = point, share

@@ -45,11 +45,13 @@ def maximise(
     free: Array | None = None,
     maxiter: int = 100,
     value_only: bool = False,
+    known: Maximum | None = None,
 ) -> Maximum:
     """Climb from `start` along the columns of `free`, keeping every relative risk positive.
 
     A finite maximum shows as steps that shrink quadratically. One at infinity shows as steps that
-    stay long while the gain vanishes. With `value_only`, a vanishing gain is enough.
+    stay long while the gain vanishes. With `value_only`, a vanishing gain is enough. A climb
+    that comes close to a `known` maximum, or levels off far below it, ends there.
     """
     free = np.eye(len(start.params)) if free is None else free
     point, contact, flat, step = start, None, 0, np.zeros(free.shape[1])
@@ -76,6 +78,8 @@ def maximise(
                 if length < _CONVERGED_STEP or flat > (0 if value_only else 3):
                     escape = chart.free @ step if length > 1e-3 and not value_only else None
                     return _stopped(likelihood, Maximum(point, True, iteration, contact, escape))
+                if known is not None and _is_in_vain(point, gain, known):
+                    return known
                 if iteration == maxiter:
                     return _stopped(likelihood, Maximum(point, False, iteration, contact))
                 trial = likelihood.evaluate(chart.move(step))
@@ -90,6 +94,14 @@ def maximise(
                 return _stopped(likelihood, Maximum(point, gain < 1e-7, iteration, contact))
             point = trial
     raise AssertionError("the last iteration returns")
+
+
+def _is_in_vain(point: Point, gain: float, known: Maximum) -> bool:
+    shortfall = known.loglik - point.loglik
+    near = np.abs(point.params - known.params) <= 0.05 * np.abs(
+        known.params
+    ) + 1e-3 * known.params.astype(bool)
+    return shortfall > 0 and known.converged and (gain < 1e-5 * shortfall or bool(near.all()))
 
 
 def _edge_step(
@@ -123,26 +135,35 @@ def _edge_step(
 
 def _stopped(likelihood: Likelihood, end: Maximum) -> Maximum:
     """Mark excess terms that have run off, however the climb came to stop."""
-    excess = likelihood.risk.excess
-    if not len(excess):
-        return end
-    centred = end.params[excess] * np.exp(likelihood.modifier_means @ end.params)
-    huge = np.abs(centred) > (_HUGE_EXCESS if end.converged else _HUGE_EXCESS / 1e3)
-    if not huge.any():
+    bound = _HUGE_EXCESS if end.converged else _HUGE_EXCESS / 1e3
+    huge = likelihood.risk.excess[_centred_excess(likelihood, end.params) > bound]
+    if not len(huge):
         return end
     escape = np.zeros(len(end.params)) if end.escape is None else end.escape.copy()
-    escape[excess[huge]] = np.sign(centred[huge])
+    escape[huge] = np.sign(end.params[huge])
     return replace(end, escape=escape)
 
 
-def climb(likelihood: Likelihood, start: Array, free: Array, maxiter: int = 100) -> Maximum:
+def _centred_excess(likelihood: Likelihood, params: Array) -> Array:
+    """The size of each excess at the mean of the modifiers."""
+    with np.errstate(all="ignore"):
+        return np.abs(params[likelihood.risk.excess]) * np.exp(likelihood.modifier_means @ params)
+
+
+def climb(
+    likelihood: Likelihood,
+    start: Array,
+    free: Array,
+    maxiter: int = 100,
+    known: Maximum | None = None,
+) -> Maximum:
     """Maximise, first with the modifiers and lambda held, which mean nothing without an excess."""
     point, spent = likelihood.evaluate(start), 0
     held = free[likelihood.risk.secondary].any(axis=0)
     if held.any() and not held.all():
         first = maximise(likelihood, point, free[:, ~held], min(maxiter, 4), value_only=True)
         point, spent = first.point, first.iterations
-    end = maximise(likelihood, point, free, maxiter)
+    end = maximise(likelihood, point, free, maxiter, known=known)
     return replace(end, iterations=end.iterations + spent)
 
 
@@ -151,7 +172,12 @@ def search(likelihood: Likelihood, first: Maximum, free: Array, maxiter: int = 1
     best = first
     fixed = first.params - free @ (free.T @ first.params)
     for start in _other_starts(likelihood, free, fixed):
-        other = climb(likelihood, start, free, maxiter)
+        if (
+            not np.isfinite(start).all()
+            or _centred_excess(likelihood, start).max(initial=0.0) > _HUGE_EXCESS / 1e3
+        ):
+            continue
+        other = climb(likelihood, start, free, maxiter, known=best)
         if other.loglik > best.loglik + 1e-7 or (
             other.converged and not best.converged and other.loglik > best.loglik - 1e-7
         ):

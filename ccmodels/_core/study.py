@@ -35,6 +35,12 @@ class Study:
     def select(self, kept: Array) -> "Study":
         return replace(self, risk=self.risk.select(kept), exog=self.exog[kept])
 
+    def identified(self) -> "Study":
+        """The study without the terms that cancel."""
+        if not self.cancelled:
+            return self
+        return self.select(np.delete(np.arange(len(self.exog)), list(self.cancelled))).identified()
+
     def with_columns(self, columns: Array) -> "Study":
         """The study with further log-linear terms."""
         risk = self.risk.with_loglinear(len(columns))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import betaincinv
 
 from .arrays import Array
 from .subsets import subset_sum
@@ -160,3 +161,19 @@ def falling_root(function: Callable[[float], float], start: float, step: float) 
             return float(brentq(function, *sorted((start, end)), xtol=1e-14, rtol=1e-14))
         start, step = end, 2 * step
     return direction * np.inf
+
+
+def third_factor(first: Array, second: Array) -> dict[str, Array]:
+    """Yanagawa's (1979) measures from the tables at two levels of a third factor."""
+    (a1, b1, c1, d1), (a2, b2, c2, d2) = first, second
+    with np.errstate(all="ignore"):
+        disease, exposure, m = c2 * d1 / (c1 * d2), b2 * d1 / (b1 * d2), d2 / d1
+        modification = (a2 * d2 * b1 * c1) / (b2 * c2 * a1 * d1)
+        tau = (exposure - 1) * (disease - 1) + (modification - 1) * (1 + m) * exposure * disease
+    return {"effect_modification": modification, "tau": tau}
+
+
+def exact_share(count: float, total: float, alpha: float) -> tuple[float, float]:
+    """Clopper and Pearson's limits for a proportion."""
+    lower = betaincinv(count, total - count + 1, alpha / 2) if count else 0.0
+    return lower, betaincinv(count + 1, total - count, 1 - alpha / 2) if count < total else 1.0

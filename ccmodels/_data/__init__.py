@@ -1,0 +1,1 @@
+"""From frames to checked arrays, and the plain form in which objects are saved."""

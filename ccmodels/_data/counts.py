@@ -1,0 +1,149 @@
+"""Counts for 2x2 tables: from tables, from four columns, or from rows of people."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from ..exceptions import DataError
+from .columns import as_binary, as_counts, clean
+from .expressions import caller_namespace, parse
+from .frames import Column, Source
+from .notes import listing, warn
+from .rows import Convert, Missing, Rows, binary
+
+CELLS = ("exposed_cases", "exposed_controls", "unexposed_cases", "unexposed_controls")
+
+
+class Counts(NamedTuple):
+    cells: Array  # a row for each of CELLS, a column for each table
+    labels: pd.Index
+
+
+def read_exposure(
+    formula: str,
+    data: Any,
+    convert: Convert | None,
+    *,
+    strata: Column,
+    case: Any,
+    freq_weights: Column,
+    subset: Any,
+    as_counts: Convert = as_counts,
+) -> Rows:
+    """Read 'outcome ~ exposure' into the roles "exposure" and "strata", with the outcome."""
+    parsed, namespace = parse(formula), caller_namespace()
+    if len(parsed.terms) != 1 or len(parsed.terms[0]) != 1:
+        raise DataError(
+            f"{formula!r} must have one exposure after the ~. Give the variables to adjust for as "
+            "strata=."
+        )
+    rows = Rows(Source.of(data), subset)
+    rows.read_outcome(parsed.left, namespace, case, freq_weights, as_counts)
+    rows.read_expression("exposure", parsed.terms[0][0], namespace, convert)
+    rows.read_groups("strata", strata)
+    return rows
+
+
+def tabulate(rows: Rows) -> Counts:
+    """The tables of complete rows with a binary "exposure"."""
+    strata, labels = rows.groups("strata")
+    slot = strata + len(labels) * (rows["exposure"] == 0)
+    cases, controls = (np.bincount(slot, n, 2 * len(labels)).reshape(2, -1) for n in rows.counts())
+    return Counts(np.array([cases[0], controls[0], cases[1], controls[1]]), labels)
+
+
+def from_people(
+    formula: str, data: Any, *, exposed: Any, missing: Missing, **options: Any
+) -> Counts:
+    rows = read_exposure(formula, data, binary(exposed, "exposed"), **options)
+    rows.drop_incomplete(missing)
+    return tabulate(rows)
+
+
+def read_cells(rows: Rows, cells: Sequence[str] | None) -> None:
+    names = CELLS if cells is None else cells
+    if isinstance(names, str) or len(names) != 4:
+        raise ValueError(f"cells must name four columns, in the order {listing(CELLS)}.")
+    for role, name in zip(CELLS, names, strict=True):
+        rows.read(role, name, as_counts)
+
+
+def from_tables(tables: Any, strata_axis: int | None) -> Counts:
+    """A list or mapping of 2x2 tables, or an array with the strata first or last."""
+    if isinstance(tables, pd.DataFrame):
+        raise DataError("For a frame use from_counts() or from_formula(); for one table, TwoByTwo.")
+    if strata_axis not in (None, 0, 2, -1):
+        raise ValueError(f"strata_axis must be 0 or 2, not {strata_axis!r}.")
+    labels = pd.Index(list(tables)) if isinstance(tables, dict) else None
+    if isinstance(tables, np.ndarray):
+        if tables.ndim != 3:
+            raise DataError(
+                f"The tables have the shape {tables.shape}, not (2, 2, K) or (K, 2, 2). For one "
+                "table use TwoByTwo."
+            )
+        if strata_axis is None and tables.shape == (2, 2, 2):
+            warn(
+                "A (2, 2, 2) array was read with the strata last. Say which is meant with "
+                "strata_axis=2 or 0."
+            )
+        last = tables.shape[:2] == (2, 2) if strata_axis is None else strata_axis != 0
+        stack = np.moveaxis(tables, 2, 0) if last else tables
+    else:
+        stack = [
+            _oriented(table) for table in (tables.values() if isinstance(tables, dict) else tables)
+        ]
+        if strata_axis not in (None, 0):
+            return from_tables(np.array(stack), strata_axis)
+    labels = pd.RangeIndex(len(stack)) if labels is None else labels
+    if not len(stack):
+        raise DataError("There are no tables.")
+    for label, table in zip(
+        labels, stack[:1] if isinstance(stack, np.ndarray) else stack, strict=False
+    ):
+        if table.shape != (2, 2):
+            raise DataError(
+                f"Table {label!r} has the shape {table.shape}, not 2x2. Rows are exposed and "
+                "unexposed; columns are cases and controls."
+            )
+    flat = np.reshape(stack, (-1, 4))
+    cells = np.asarray(pd.to_numeric(flat.ravel(), errors="coerce"), dtype=float).reshape(-1, 4)
+    with np.errstate(invalid="ignore"):
+        wrong = np.argwhere(~((cells >= 0) & (np.abs(cells - np.round(cells)) < 1e-9)))
+    if len(wrong):
+        table, cell = wrong[0]
+        raise DataError(
+            f"Table {listing(labels[[table]])} has {listing([flat[table, cell]])} "
+            f"{CELLS[cell].replace('_', ' ')}. Counts must be whole numbers of zero or more, not "
+            "negative, fractional or missing."
+        )
+    return Counts(np.round(cells).T, labels)
+
+
+def _oriented(table: Any) -> Array:
+    """A table as an array. One with labels, as from `pandas.crosstab`, is put in our order."""
+    if not isinstance(table, pd.DataFrame) or table.shape != (2, 2):
+        try:
+            return np.asarray(table)
+        except ValueError:
+            return np.asarray(table, dtype=object)
+    words = [{str(label).strip().casefold().rstrip("s") for label in axis} for axis in table.axes]
+    if words[0] == {"case", "control"} or words[1] == {"exposed", "unexposed"}:
+        table = table.T
+    values = table.to_numpy()
+    for axis, labels in enumerate(table.axes):
+        if isinstance(labels, pd.RangeIndex) and labels.name is None:
+            continue
+        try:
+            answers = as_binary(clean(labels.to_series(), "labels", False), "labels")
+        except DataError:
+            meaning = ("exposed, unexposed", "cases, controls")[axis]
+            warn(
+                f"The labels {listing(labels)} were read in that order as {meaning}. If that is "
+                "right, pass .to_numpy()."
+            )
+        else:
+            values = np.flip(values, axis) if answers[0] < answers[1] else values
+    return values

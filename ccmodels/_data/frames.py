@@ -1,0 +1,174 @@
+"""The user's frame: finding a column in it, and lining an array up with it."""
+
+import difflib
+import unicodedata
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from ..exceptions import DataError
+from .notes import listing
+
+# A column name, or an array with a value for each row.
+Column = Any
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A frame that is only ever read. Without an index of its own, Series match by position."""
+
+    frame: pd.DataFrame
+    indexed: bool = True
+
+    @classmethod
+    def of(cls, data: Any) -> "Source":
+        if isinstance(data, pd.DataFrame):
+            return cls(data.copy(deep=False))
+        if hasattr(data, "get_columns"):  # polars
+            return cls(pd.DataFrame({c.name: _from_polars(c) for c in data.get_columns()}), False)
+        if isinstance(data, pd.Series):
+            data = data.to_dict()
+        if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
+            return cls(pd.DataFrame([dict(data)]), False)
+        if isinstance(data, Mapping) or getattr(getattr(data, "dtype", None), "names", None):
+            return cls(pd.DataFrame(data), False)
+        hint = f" To read a file, use pandas.read_csv({data!r})." if isinstance(data, str) else ""
+        raise DataError(f"data must be a DataFrame, not {type(data).__name__}.{hint}")
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def find(self, name: str) -> str | None:
+        """The column of this name, allowing for the ways in which accents can be encoded."""
+        if name in self.frame.columns:
+            return name
+        wanted = unicodedata.normalize("NFKC", name)
+        names = (c for c in self.frame.columns if isinstance(c, str))
+        return next((c for c in names if unicodedata.normalize("NFKC", c) == wanted), None)
+
+    def column(self, name: str) -> pd.Series:
+        found = self.find(name)
+        if found is None:
+            raise self.no_column(name)
+        column = self.frame[found]
+        if isinstance(column, pd.DataFrame):
+            raise DataError(f"The data have {column.shape[1]} columns named {name!r}. Rename one.")
+        return column
+
+    def values(self, given: Column, role: str) -> pd.Series:
+        """The column of that name, or the array itself in the order of the frame."""
+        if isinstance(given, str):
+            return self.column(given)
+        if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
+            given = given.iloc[:, 0]
+        if isinstance(given, pd.Series):
+            given = self.aligned(given, role)
+        elif hasattr(given, "to_list") and hasattr(given, "null_count"):
+            given = _from_polars(given)
+        elif isinstance(given, np.ndarray) and given.shape[1:] == (1,):
+            given = given[:, 0]
+        if np.isscalar(given) or given is None or getattr(given, "ndim", 1) != 1:
+            raise DataError(f"{role} must be a column name or a one-dimensional array.")
+        if len(given) != len(self):
+            raise DataError(
+                f"{role} has {len(given):,} values but the data have {len(self):,} rows. Give one "
+                "value for each row, or the name of a column."
+            )
+        return pd.Series(given, copy=False)
+
+    def aligned(self, given: Any, role: str) -> Any:
+        """A Series or DataFrame put in the order of the frame by its index."""
+        index = self.frame.index
+        if not self.indexed or given.index.equals(index):
+            return given
+        if not given.index.is_unique or not index.is_unique:
+            problem = "repeated labels prevent aligning them"
+        elif not index.isin(given.index).all():
+            problem = f"it lacks the labels {listing(index[~index.isin(given.index)])}"
+        else:
+            return given.reindex(index)
+        raise DataError(
+            f"The index of {role} differs from that of the data, and {problem}. Make it a column "
+            "of the data, or pass .to_numpy() to match by position."
+        )
+
+    def positions(self, subset: Any) -> Array:
+        """The rows that `subset` selects: a mask, a column holding one, or index labels."""
+        if isinstance(subset, slice):
+            return pd.Series(np.arange(len(self)), self.frame.index).loc[subset].to_numpy()
+        values = self.column(subset) if isinstance(subset, str) else pd.Series(subset)
+        present = values.dropna()
+        is_flag = len(values) == len(self) > 2 and present.isin([0, 1]).all()
+        if pd.api.types.infer_dtype(present) == "boolean" or is_flag:
+            mask = self.values(subset, "subset")
+            return np.flatnonzero(mask.notna().to_numpy() & mask.isin([True, 1]).to_numpy())
+        absent = values[~values.isin(self.frame.index)]
+        if isinstance(subset, str) or len(absent) or values.duplicated().any():
+            raise DataError(
+                "subset must be True or False for each row, as in subset=data['age'] > 50, or "
+                "distinct labels of the index; it holds "
+                f"{listing((absent if len(absent) else values).unique())}."
+            )
+        return np.flatnonzero(self.frame.index.isin(values))
+
+    def no_column(self, name: Hashable) -> DataError:
+        names = [str(column) for column in self.frame.columns]
+        folded = {column.strip().casefold(): column for column in names}
+        near = difflib.get_close_matches(str(name).strip().casefold(), folded, n=1)
+        advice = self._misreading(str(name), names)
+        if not advice and near:
+            advice = f"Did you mean {folded[near[0]]!r}?"
+            if folded[near[0]] != folded[near[0]].strip():
+                advice += " To trim the names: data.columns = data.columns.str.strip()."
+            elif not folded[near[0]].isidentifier():
+                advice += f" In a formula, write Q({folded[near[0]]!r})."
+        if name in self.frame.index.names:
+            advice = "It is in the index; call data.reset_index() first."
+        return DataError(
+            f"There is no column {name!r}. {advice or f'The columns are {listing(names, 12)}.'}"
+        )
+
+    def _misreading(self, name: str, names: list[str]) -> str:
+        """The likely cause, if the frame looks like a file that was read wrongly."""
+        if any(column.startswith(("\ufeff", "ï»¿")) for column in names):
+            return "The file starts with a byte-order mark: read it with encoding='utf-8-sig'."
+        if any(column.startswith(("ÿþ", "þÿ")) or "\x00" in column for column in names):
+            return "The file seems to be in UTF-16: read it with encoding='utf-16'."
+        if names and names[0].startswith("sep="):
+            return (
+                f"The file opens with the line {names[0]!r}: read it with skiprows=1 and that sep."
+            )
+        for separator in ";\t,|":
+            if any(
+                name in [p.strip(' "') for p in column.split(separator)]
+                for column in names
+                if separator in column
+            ):
+                return (
+                    f"The header was read as one name, {names[0][:60]!r}, so the separator was "
+                    f"wrong: read the file with sep={separator!r}."
+                )
+        top = self.frame.head(10)
+        for row, (label, cells) in enumerate(zip(top.index, top.to_numpy(object), strict=True)):
+            texts = [
+                str(cell) for cell in (*cells, *(label if isinstance(label, tuple) else [label]))
+            ]
+            if any(name in text.replace(";", " ").replace('"', " ").split() for text in texts):
+                return (
+                    f"That name appears in data row {row + 1}, so a title row seems to stand above "
+                    "the header: read the file with skiprows= or header=."
+                )
+        if any("Ã" in column for column in names):
+            return "The names look wrongly decoded: read the file with encoding='utf-8'."
+        return ""
+
+
+def _from_polars(column: Any) -> Any:
+    kind = str(column.dtype)
+    if kind.startswith("Enum"):
+        return pd.Categorical(column.to_list(), list(column.dtype.categories), ordered=True)
+    return column.to_numpy()

@@ -1,0 +1,241 @@
+"""The one input path: columns are read, cleaned, and cut to the same complete rows."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from ..exceptions import DataError
+from .columns import Clean, as_binary, as_counts, clean, encode, is_missing
+from .expressions import Coded, Scope, names_in
+from .factors import Factor, cleaned
+from .frames import Column, Source
+from .notes import choose, listing, note, plural, warn
+
+Missing = Literal["drop", "raise", "none"]
+Convert = Callable[[Clean, str], Any]
+
+
+class Rows:
+    """Columns of a frame, stored under their roles and kept in step as rows are dropped."""
+
+    def __init__(self, source: Source, subset: Any = None) -> None:
+        self.source = source
+        self.positions = None if subset is None else source.positions(subset)
+        self.names: dict[str, str] = {}  # what to call each role in messages
+        self.used: list[str] = []  # the columns of the frame that were read
+        self.n_missing = 0
+        self._values: dict[str, Clean] = {}
+        if not len(self):
+            raise DataError(
+                "The data have no rows." if subset is None else "subset selects no rows."
+            )
+
+    def __len__(self) -> int:
+        return len(self.source) if self.positions is None else len(self.positions)
+
+    def __getitem__(self, role: str) -> Clean:
+        return self._values[role]
+
+    def __setitem__(self, role: str, values: Clean) -> None:
+        self._values[role] = values
+
+    def get(self, role: str) -> Clean:
+        return self._values.get(role)
+
+    @property
+    def roles(self) -> list[str]:
+        return list(self.names)
+
+    @property
+    def frame_rows(self) -> Array:
+        return np.arange(len(self)) if self.positions is None else self.positions
+
+    @property
+    def index(self) -> pd.Index:
+        index = self.source.frame.index
+        return index if self.positions is None else index[self.positions]
+
+    def describe(self, where: Array) -> str:
+        """The index labels of some rows, for a message."""
+        return listing(self.index[where])
+
+    def read(
+        self, role: str, given: Column, convert: Convert | None = None, labels: bool = False
+    ) -> None:
+        """Read a column name or an array, if one was given."""
+        if given is None:
+            return
+        series = self.source.values(given, role)
+        name = given if isinstance(given, str) else role
+        if isinstance(given, str) and series.name not in self.used:
+            self.used.append(series.name)
+        if self.positions is not None:
+            series = series.iloc[self.positions]
+        values = clean(series, name, read_numbers=not labels and convert is None)
+        self.names[role], self[role] = name, values if convert is None else convert(values, name)
+
+    def read_groups(self, role: str, given: Column) -> None:
+        """Read labels that may come as a list of column names; see `groups`."""
+        if given is not None:
+            for i, part in enumerate(given if self.are_names(given) else [given]):
+                self.read(f"{role} {i + 1}" if i else role, part, labels=True)
+
+    def are_names(self, given: Any) -> bool:
+        """Whether a list holds column names rather than a label for each row."""
+        if not isinstance(given, list | tuple) or not all(isinstance(name, str) for name in given):
+            return False
+        in_frame = all(self.source.find(name) is not None for name in set(given))
+        return bool(given) and (
+            len(given) != len(self.source) or (in_frame and len(set(given)) == len(given))
+        )
+
+    def group_roles(self, role: str) -> list[str]:
+        return [name for name in self.names if name == role or name.startswith(f"{role} ")]
+
+    def groups(self, role: str) -> tuple[Array, pd.Index]:
+        """Codes from zero for the combinations that occur, and their labels; one group if none."""
+        roles = self.group_roles(role)
+        if not roles:
+            return np.zeros(len(self), dtype=np.int32), pd.Index(["all"])
+        parts = [encode(self[name]) for name in roles]
+        codes, labels = parts[0]
+        if len(parts) == 1:
+            return codes, labels.rename(self.names[role])
+        for more, levels in parts[1:]:
+            codes = encode(codes.astype(np.int64) * len(levels) + more)[0]
+        first = np.empty(codes.max(initial=-1) + 1, dtype=np.intp)
+        first[codes] = np.arange(len(codes))
+        arrays = [levels[part[first]] for part, levels in parts]
+        return codes, pd.MultiIndex.from_arrays(arrays, names=[self.names[name] for name in roles])
+
+    def read_variables(self, codes: list[str], namespace: Mapping[str, Any]) -> Scope:
+        """Read the columns that a formula's expressions name; see `variables`."""
+        scope = Scope.of(codes, self.source, namespace)
+        self.source = scope.source
+        for name, labels in scope.variables.items():
+            self.read(f"~{name}", name, labels=labels)
+        return scope
+
+    @property
+    def variables(self) -> dict[str, Clean]:
+        return {role[1:]: self[role] for role in self.names if role.startswith("~")}
+
+    def read_expression(
+        self, role: str, code: str, namespace: Mapping[str, Any], convert: Convert | None = None
+    ) -> None:
+        """Read one expression, such as an outcome; it is missing where any of its columns is."""
+        inner = Rows(self.source, None)
+        inner.positions = self.positions
+        plain = names_in(code).plain
+        if plain is not None:
+            self.source = Scope.of([code], self.source, namespace).source
+            return self.read(role, plain, convert)
+        scope = inner.read_variables([code], namespace)
+        self.source = inner.source
+        self.used += [name for name in inner.used if name not in self.used]
+        complete = ~inner.incomplete()
+        inner.keep(complete)
+        factor = Factor(code, tuple(scope.variables), {})
+        value = factor.evaluate(inner.variables, scope.environment, learn=True)
+        value = value.data if isinstance(value, Coded) else value
+        if np.shape(value) != (len(inner),):
+            raise DataError(f"{code} must give one value for each row.")
+        values = pd.Series(cleaned(value, code), np.flatnonzero(complete))
+        values = clean(values.reindex(range(len(self))), code, read_numbers=False)
+        self.names[role], self[role] = code, values if convert is None else convert(values, code)
+        return None
+
+    def read_outcome(
+        self,
+        left: tuple[str, ...],
+        namespace: Mapping[str, Any],
+        case: Any,
+        freq_weights: Column,
+        read_counts: Convert = as_counts,
+    ) -> None:
+        """Read an outcome, or the counts 'cases + controls'; see `counts`."""
+        if len(left) == 1:
+            self.read_expression("case", left[0], namespace, binary(case, "case"))
+        elif len(left) != 2:
+            raise DataError("The formula needs an outcome, or 'cases + controls', before the ~.")
+        elif case is not None:
+            raise ValueError("case= has no meaning when the outcome is 'cases + controls'.")
+        else:
+            if left[0].lower().startswith("control") and left[1].lower().startswith("case"):
+                raise DataError(f"The cases come first: write '{left[1]} + {left[0]} ~ ...'.")
+            for role, code in zip(("cases", "controls"), left, strict=True):
+                self.read_expression(role, code, namespace, read_counts)
+        self.read("freq_weights", freq_weights, as_counts)
+
+    @property
+    def outcome_name(self) -> str:
+        return self.names.get("case") or f"{self.names['cases']} + {self.names['controls']}"
+
+    @property
+    def is_grouped(self) -> bool:
+        return "cases" in self.names or "freq_weights" in self.names
+
+    def counts(self) -> tuple[Array, Array]:
+        """The cases and the controls in each row."""
+        times = self._values.get("freq_weights", 1.0)
+        if "case" in self._values:
+            case = self["case"].astype(float)
+            return case * times, (1 - case) * times
+        return self["cases"] * times, self["controls"] * times
+
+    def people(self) -> tuple[Array, Array, Array | None]:
+        """The rows split into cases and controls: source row, case or not, and frequency."""
+        if not self.is_grouped:
+            return np.arange(len(self), dtype=np.int32), self["case"] == 1, None
+        freq = np.column_stack(self.counts()).ravel()
+        filled = np.flatnonzero(freq)
+        return filled // 2, filled % 2 == 0, freq[filled]
+
+    def incomplete(self, roles: Iterable[str] | None = None) -> Array:
+        anywhere = np.zeros(len(self), dtype=bool)
+        for role in self.names if roles is None else roles:
+            missing = is_missing(self[role])
+            if missing is not None:
+                anywhere |= missing
+        return anywhere
+
+    def drop_incomplete(
+        self, missing: Missing = "drop", roles: Iterable[str] | None = None, loudly: bool = False
+    ) -> None:
+        """Drop and count incomplete rows; `loudly` warns, for answers that have no summary."""
+        choose("missing", missing, Missing)
+        roles = list(self.names if roles is None else roles)
+        incomplete = self.incomplete(roles)
+        if not incomplete.any():
+            return
+        counts = {self.names[role]: int(self.incomplete([role]).sum()) for role in roles}
+        where = ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count)
+        found = f"{plural(int(incomplete.sum()), 'row')} with missing values ({where})"
+        if missing != "drop":
+            raise DataError(f"Found {found}, at {self.describe(incomplete)}. Use missing='drop'.")
+        if incomplete.all():
+            raise DataError(f"No complete row is left after dropping {found}.")
+        (warn if loudly else note)(f"Dropped {found}.")
+        self.n_missing += int(incomplete.sum())
+        self.keep(~incomplete)
+
+    def only(self, mask: Array) -> "Rows":
+        """A copy with some of the rows."""
+        rows = copy.copy(self)
+        rows.keep(mask)
+        return rows
+
+    def keep(self, mask: Array) -> None:
+        if not mask.all():
+            self.positions = self.frame_rows[mask]
+            self._values = {role: values[mask] for role, values in self._values.items()}
+
+
+def binary(positive: Any = None, keyword: str | None = None) -> Convert:
+    """A converter to yes or no, where `keyword` is the argument that names the value for yes."""
+    return partial(as_binary, positive=positive, keyword=keyword)

@@ -1,0 +1,105 @@
+"""Follow-up times, given as numbers or as dates."""
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from ..exceptions import DataError
+from .columns import NUMBER, Clean, as_labels, as_numbers, spread_dates
+from .notes import listing
+
+if TYPE_CHECKING:
+    from .rows import Rows
+
+_DAY_AND_MONTH = re.compile(r"^(\d{1,2})[-/.](\d{1,2})[-/.](\d{2,4})\b")
+_DAY = np.timedelta64(1, "D")
+
+
+def as_times(values: Clean, name: str) -> Array:
+    """Floats, or datetime64 for dates. Durations become days."""
+    if isinstance(values, pd.Categorical):
+        labels = as_labels(values)
+        numeric = [NUMBER.fullmatch(str(level)) is not None for level in labels.categories]
+        if not any(numeric):
+            return _read_dates(labels, name)
+        if all(numeric):
+            return as_numbers(labels, name)
+        odd = np.array(numeric) != (np.mean(numeric) >= 0.5)
+        raise _unreadable(labels, odd, name, "mixes numbers with other values", "Correct them.")
+    if values.dtype.kind == "m":
+        return np.asarray(values / _DAY)
+    return values.astype("datetime64[us]") if values.dtype.kind == "M" else as_numbers(values, name)
+
+
+def to_days(times: Array) -> Array:
+    """Times as floats; dates count days from 1970."""
+    return (times - np.datetime64(0, "us")) / _DAY if times.dtype.kind == "M" else times
+
+
+def follow_up(rows: "Rows") -> tuple[Array, Array]:
+    """The "entry" and "exit" of the rows as floats; without an entry, minus infinity."""
+    exit_, entry = rows["exit"], rows.get("entry")
+    if entry is None:
+        if exit_.dtype.kind == "f" and (exit_ < 0).any():
+            raise DataError(
+                f"{rows.names['exit']!r} is negative in rows {rows.describe(exit_ < 0)}, so they "
+                "exit before follow-up starts. Correct them, or give entry=."
+            )
+        return np.full(len(exit_), -np.inf), to_days(exit_)
+    if entry.dtype.kind != exit_.dtype.kind:
+        raise DataError("Entry and exit times must be both dates or both numbers. Convert one.")
+    wrong = (exit_ < entry) | ((exit_ == entry) & (rows["status"] == 1))
+    if wrong.any():
+        first = np.flatnonzero(wrong)[0]
+        raise DataError(
+            f"{rows.names['exit']!r} is before {rows.names['entry']!r}, or equal to it for a case, "
+            f"in rows {rows.describe(wrong)}; the first has entry {entry[first]} and exit "
+            f"{exit_[first]}. People are at risk for entry < t <= exit. Correct or remove them."
+        )
+    return to_days(entry), to_days(exit_)
+
+
+def _read_dates(labels: pd.Categorical, name: str) -> Array:
+    """Dates from text whose order of day and month is beyond doubt."""
+    texts = [str(level) for level in labels.categories]
+    matches = [_DAY_AND_MONTH.match(text) for text in texts]
+    found = [match for match in matches if match]
+    day_first = any(int(match[1]) > 12 for match in found)
+    month_first = any(int(match[2]) > 12 for match in found)
+    if found and (day_first == month_first or any(len(match[3]) < 4 for match in found)):
+        raise _unreadable(
+            labels,
+            np.array([match is not None for match in matches]),
+            name,
+            "holds ambiguous dates, in which the order of day and month or the century is unclear",
+            "Convert them with pandas.to_datetime(..., format=...).",
+        )
+    order = r"\3-\2-\1" if day_first else r"\3-\1-\2"
+    ordered = pd.Series([_DAY_AND_MONTH.sub(order, text) for text in texts], dtype=object)
+    dates = pd.to_datetime(ordered, errors="coerce", format="ISO8601", utc=True)
+    worded = dates.isna() & ordered.str.contains(r"\d.*[A-Za-z]{3}.*\d{4}|[A-Za-z]{3}.*\d.*\d{4}")
+    if worded.any():
+        dates = dates.astype(object).where(
+            ~worded,
+            pd.to_datetime(ordered[worded], errors="coerce", format="mixed", utc=True).astype(
+                object
+            ),
+        )
+        dates = pd.to_datetime(dates, utc=True)
+    if dates.isna().any():
+        problem = "holds values that are neither numbers nor dates"
+        raise _unreadable(labels, dates.isna().to_numpy(), name, problem, "Correct them.")
+    return spread_dates(dates, labels)
+
+
+def _unreadable(
+    labels: pd.Categorical, wrong: Array, name: str, problem: str, remedy: str
+) -> DataError:
+    rows = np.flatnonzero(np.append(wrong, False)[labels.codes])
+    return DataError(
+        f"{name!r} {problem}: {listing(labels.categories[wrong], 3)}, in the rows at positions "
+        f"{listing(rows)}. {remedy}"
+    )
