@@ -1,0 +1,1 @@
+"""The statsmodels model classes, one to a file."""

@@ -1,0 +1,215 @@
+"""Case-cohort studies."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._core.designs.case_cohort import CaseCohortSample, Estimator
+from .._data.frames import Column
+from .._data.notes import choose, listing, note, plural, recorded, warn, whole_number
+from .._data.predictor import Form
+from .._data.rows import Missing, Rows, binary
+from .._data.times import as_times, follow_up
+from ..exceptions import DataError, UnsupportedError
+from .base import Model
+from .reading import Reader
+
+Ties = Literal["efron", "breslow"]
+_METHODS = {
+    "prentice": "Prentice",
+    "self_prentice": "Self-Prentice",
+    "lin_ying": "Lin-Ying",
+    "borgan1": "Borgan I",
+    "borgan2": "Borgan II",
+}
+
+
+class CaseCohort(Model):
+    """Rate ratios from all the cases of a cohort and a random subcohort, with design-based errors.
+
+    The left side of the formula, or `endog`, is the exit time: a number or a date. Covariates may
+    be missing for people outside the sample.
+
+    Parameters
+    ----------
+    endog, exog : array
+    status : column
+        Whether follow-up ended in disease.
+    subcohort : column
+        Whether the person is in the subcohort.
+    entry : column, optional
+        People are at risk for entry < t <= exit.
+    strata : column, or list of column names, optional
+        The strata in which the subcohort was drawn. They need one of Borgan's estimators.
+    cohort_size : int or mapping, optional
+        Needed when the data hold only the sampled rows; by stratum if there are strata.
+    estimator : {"prentice", "self_prentice", "lin_ying", "borgan1", "borgan2"}
+    ties : {"efron", "breslow"}
+        The two coincide for ``"self_prentice"`` and ``"borgan1"``, whose risk sets hold the
+        subcohort alone.
+    form : {"loglinear", "additive", "multiplicative", "mixture"}
+    loglinear, modifiers, mixture
+        As in `ExcessRisk`.
+    offset, subset, missing, case
+        As in `ConditionalLogit`; `case` is the value of `status` that means disease.
+
+    Examples
+    --------
+    >>> import ccmodels as cc
+    >>> model = cc.CaseCohort.from_formula(
+    ...     "edrel ~ unfav + age", cc.datasets.load_wilms(), status="rel", subcohort="subcohort"
+    ... )
+    >>> model.fit().n_cases
+    571
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        status: Column,
+        subcohort: Column,
+        entry: Column = None,
+        strata: Column = None,
+        cohort_size: int | Mapping[Any, int] | None = None,
+        estimator: Estimator = "prentice",
+        ties: Ties = "efron",
+        form: Form = "loglinear",
+        loglinear: Any = None,
+        modifiers: Any = None,
+        mixture: float | None = None,
+        offset: Column = None,
+        subset: Any = None,
+        missing: Missing = "drop",
+        case: Any = None,
+    ) -> None:
+        choose("estimator", estimator, Estimator)
+        choose("ties", ties, Ties)
+        if (strata is not None) != estimator.startswith("borgan"):
+            raise ValueError(
+                "A subcohort drawn within strata= needs estimator='borgan1' or 'borgan2', and "
+                "those need strata=."
+            )
+        if subset is not None and cohort_size is not None:
+            raise ValueError(
+                "With subset=, cohort_size is ambiguous. Select the rows first, and give the "
+                "size of their cohort."
+            )
+        with recorded() as notes:
+            reader = Reader(endog, exog, subset, loglinear, modifiers)
+            rows = reader.rows
+            if len(reader.left) != 1 or status is None or subcohort is None:
+                raise DataError(
+                    "CaseCohort needs the exit time before the ~, and status= and subcohort=."
+                )
+            reader.read_offset(offset)
+            rows.read("status", status, binary(case, "case"))
+            rows.read("subcohort", subcohort, binary())
+            rows.read_groups("strata", strata)
+            rows.read_expression("exit", reader.left[0], reader.namespace, as_times)
+            rows.read("entry", entry, as_times)
+            rows.drop_incomplete(missing, ["status", "subcohort", *rows.group_roles("strata")])
+            rows["codes"], labels = rows.groups("strata")
+            sizes = _cohort_sizes(rows, labels, cohort_size)
+            cohort_cases = np.bincount(rows["codes"], rows["status"])
+            rows.keep((rows["status"] == 1) | (rows["subcohort"] == 1))
+            rows.drop_incomplete(missing, loudly=True)
+            design = CaseCohortSample(
+                np.arange(len(rows)),
+                rows["status"] == 1,
+                None,
+                *follow_up(rows),
+                rows["subcohort"] == 1,
+                rows["codes"],
+                sizes,
+                cohort_cases,
+                estimator,
+                ties == "efron",
+            )
+            _check(design, labels)
+            facts = {
+                "Cohort": f"{sizes.sum():,.0f}",
+                "Subcohort": f"{design.subcohort.sum():,}",
+                "Ties": ties.title(),
+            }
+            if estimator in ("self_prentice", "borgan1"):
+                note(
+                    "This estimator's risk sets hold the subcohort alone, so Efron's and "
+                    "Breslow's ties coincide."
+                )
+            self._description, self._observations = reader.assemble(
+                *reader.predictor(form, mixture, intercept=False),
+                design,
+                notes,
+                method=_METHODS[estimator],
+                outcome=rows.names["status"],
+                facts=facts,
+            )
+
+    def _check_sandwich(self) -> None:
+        raise UnsupportedError(
+            "A case-cohort fit has its own design-based covariance. Leave out cov_type, or use "
+            "bootstrap()."
+        )
+
+
+def _cohort_sizes(rows: Rows, labels: pd.Index, given: int | Mapping[Any, int] | None) -> Array:
+    present = np.bincount(rows["codes"])
+    sampled = (rows["status"] == 1) | (rows["subcohort"] == 1)
+    if given is None:
+        if sampled.all() and not rows["subcohort"].all():
+            raise DataError(
+                "Every row is a case or in the subcohort, so these seem to be the sampled rows "
+                "alone. Give cohort_size=, without which the variance would be too small."
+            )
+        if sampled.all():
+            warn(
+                "Everyone is in the subcohort, so it is taken as the whole cohort. If it is not, "
+                "give cohort_size=."
+            )
+        return present
+    if rows.group_roles("strata"):
+        absent = [label for label in labels if not hasattr(given, "keys") or label not in given]  # type: ignore[operator]
+        if absent:
+            raise DataError(
+                "cohort_size must map each stratum to its size, but has none for "
+                f"{listing(absent)}."
+            )
+        sizes = np.array([whole_number("cohort_size", given[label]) for label in labels])  # type: ignore[index]
+    else:
+        sizes = np.array([whole_number("cohort_size", given)])
+    for k in np.flatnonzero(sizes < present):
+        where = f" of the stratum {listing(labels[[k]])}" if len(labels) > 1 else ""
+        raise DataError(
+            f"cohort_size{where} is {sizes[k]:,}, but the data have {present[k]:,} of its people "
+            f"(rows {rows.describe(rows['codes'] == k)}). A subcohort cannot be larger than its "
+            "cohort."
+        )
+    return sizes
+
+
+def _check(design: CaseCohortSample, labels: pd.Index) -> None:
+    _, counts, totals = design.sampling()
+    if not design.case.any():
+        raise DataError("There are no cases. Check status=.")
+    thin = counts < np.minimum(totals, 2)
+    if thin.any():
+        where = f" in the strata {listing(labels[thin])}" if len(labels) > 1 else ""
+        raise DataError(
+            f"The subcohort has fewer than two usable members{where}. Check subcohort=, or merge "
+            "strata."
+        )
+    lost = int(design.case.sum()) - len(design.risk_sets.events)
+    if lost == design.case.sum():
+        raise DataError(
+            "No member of the subcohort is at risk when any case occurs. Check the times."
+        )
+    if lost:
+        warn(
+            f"No member of the subcohort is at risk at the time of {plural(lost, 'case')}, which "
+            "this estimator leaves out."
+        )

@@ -1,0 +1,216 @@
+"""Regression of the log odds ratio over a series of 2x2 tables."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._core.designs.random_tables import RandomTables, second_difference_loadings
+from .._core.designs.table_series import MantelHaenszelTables, TableSets
+from .._core.estimation import Estimate, Variance
+from .._core.random_effects import estimate_with_spread
+from .._core.tables import informative
+from .._data import counts
+from .._data.frames import Column
+from .._data.notes import choose, recorded
+from .._data.rows import Missing, Rows
+from .._results import prediction
+from .._results.odds_ratio import OddsRatioResults
+from ..exceptions import DataError, UnsupportedError
+from .base import Model
+from .reading import Reader
+
+Estimator = Literal[None, "cml", "mh", "marginal", "pql"]
+Structure = Literal["iid", "rw2"]
+_METHODS = {
+    "cml": "exact conditional ML",
+    "mh": "Mantel-Haenszel",
+    "marginal": "marginal ML",
+    "pql": "PQL with REML",
+}
+_MAX_DENSE_GROUPS = 2_000
+
+
+class OddsRatioRegression(Model):
+    """A linear model for the log odds ratios of 2x2 tables, one table to a row (Breslow 1976).
+
+    The formula is a right side only, such as ``"year"``.
+
+    Parameters
+    ----------
+    endog : array
+        When built from arrays, four columns in the order of `cells`.
+    exog : array
+        An ``Intercept`` comes first unless it has a column of ones.
+    cells : list of four column names, optional
+        By default ``exposed_cases``, ``exposed_controls``, ``unexposed_cases`` and
+        ``unexposed_controls``.
+    estimator : {"cml", "mh", "marginal", "pql"}, optional
+        The exact conditional likelihood (the default), or the Mantel-Haenszel estimating
+        equations, whose sandwich variance is ``fit(cov_type="HC0")``. With `random`, the marginal
+        likelihood (the default) or penalised quasi-likelihood.
+    random : column, optional
+        Groups of tables that share a normal effect on the log odds ratio.
+    random_structure : {"iid", "rw2"}
+        Independent effects, or for ordered groups a smooth curve with independent second
+        differences. Then `random` must be numeric, and the formula must hold its linear trend.
+    subset, missing
+        As in `ConditionalLogit`.
+
+    Examples
+    --------
+    >>> import ccmodels as cc
+    >>> tables = cc.StratifiedTables.from_formula("case ~ alc80", cc.datasets.load_esoph(), "age_c")
+    >>> fit = cc.OddsRatioRegression.from_formula("age_c", tables.by_stratum().reset_index()).fit()
+    >>> fit.params.index.tolist()
+    ['Intercept', 'age_c']
+    """
+
+    results_class = OddsRatioResults
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        cells: Sequence[str] | None = None,
+        estimator: Estimator = None,
+        random: Column = None,
+        random_structure: Structure = "iid",
+        subset: Any = None,
+        missing: Missing = "drop",
+    ) -> None:
+        choose("estimator", estimator, Estimator)
+        choose("random_structure", random_structure, Structure)
+        estimator = estimator or ("cml" if random is None else "marginal")
+        if (random is not None) != (estimator in ("marginal", "pql")) or (
+            random is None and random_structure != "iid"
+        ):
+            raise ValueError(
+                "random= goes with estimator='marginal' or 'pql'; they, and random_structure, "
+                "need it."
+            )
+        with recorded() as notes:
+            reader = Reader(endog, exog, subset)
+            rows = reader.rows
+            if reader.left and (reader.formula is not None or cells is not None):
+                raise DataError(
+                    "Give only the right side of the formula, and name the four counts with cells=."
+                )
+            counts.read_cells(rows, reader.array_outcomes or cells)
+            rows.read_groups("random", random)
+            rows.drop_incomplete(missing)
+            table = np.array([rows[role] for role in counts.CELLS])
+            used = int(informative(table).sum())
+            if not used:
+                raise DataError("No table is informative: each has an empty margin. Check cells=.")
+            predictor, columns = reader.predictor(
+                "loglinear", None, intercept=True, grouped=True, free_coding=True
+            )
+            cell, source = np.nonzero(table)
+            fields: dict[str, Any] = {
+                "source": source,
+                "case": cell % 2 == 0,
+                "freq": table[cell, source],
+                "sets": source,
+                "exposed": cell < 2,
+                "intercept": len(predictor.risk.intercept) > 0,
+            }
+            design: TableSets = (MantelHaenszelTables if estimator == "mh" else TableSets)(**fields)
+            if random is not None:
+                groups, reader.columns["random_labels"] = rows.groups("random")
+                design = RandomTables(
+                    **fields,
+                    groups=groups,
+                    **_random_part(rows, columns, estimator, random_structure),
+                )
+            self._description, observations = reader.assemble(
+                predictor,
+                columns,
+                design,
+                notes,
+                method=_METHODS[estimator],
+                outcome="log odds ratio",
+                n_groups=used,
+                facts={"Tables used": f"{used:,}", "Tables dropped": f"{len(rows) - used:,}"},
+            )
+        self._observations = replace(observations, set_labels=rows.index)
+
+    @property
+    def endog(self) -> Array | None:
+        """The four counts of each table."""
+        if self._observations is None:
+            return None
+        design: Any = self._observations.study.design
+        table = np.zeros((self.nobs, 4))
+        table[design.source, 2 * ~design.exposed + ~design.case] = design.freq
+        return table
+
+    def predict(self, params: Any, exog: Any = None, *, which: str = "odds_ratio") -> Any:  # type: ignore[override]
+        """The ``"odds_ratio"`` or ``"log_odds_ratio"`` of each row at `params`."""
+        choose("which", which, ("odds_ratio", "log_odds_ratio"))
+        predictor = self._description.predictor
+        if exog is None:
+            index, columns = self._observed.index, self._observed.study.exog
+        else:
+            source = prediction.as_source(predictor, exog)
+            index, columns = (
+                source.frame.index,
+                prediction.new_columns(predictor, source)[predictor.kept],
+            )
+        values = self._vector(params) @ columns
+        values = np.exp(values) if which == "odds_ratio" else values
+        return pd.Series(values, index) if self._description.labelled else values
+
+    def _check_sandwich(self) -> None:
+        if isinstance(self._observed.study.design, RandomTables):
+            raise UnsupportedError(
+                "A random effect already allows for correlation; leave out cov_type, or use "
+                "estimator='mh'."
+            )
+
+    def _estimate(
+        self, variance: Variance, start: Array | None, maxiter: int, penalised: bool
+    ) -> tuple[Estimate, dict[Any, Any]]:
+        if not isinstance(self._observed.study.design, RandomTables):
+            return super()._estimate(variance, start, maxiter, penalised)
+        fit, random = estimate_with_spread(self._observed.study, start, maxiter)
+        return fit, {"random": random}
+
+
+def _random_part(
+    rows: Rows, columns: Array, estimator: str, structure: Structure
+) -> dict[str, Any]:
+    groups, labels = rows.groups("random")
+    method = "pql" if estimator == "pql" else "quadrature" if structure == "iid" else "laplace"
+    if len(labels) < 3:
+        raise DataError(
+            f"A random effect needs at least 3 groups, but {rows.names['random']!r} has "
+            f"{len(labels)}. Put it in the formula."
+        )
+    if method != "quadrature" and len(labels) > _MAX_DENSE_GROUPS:
+        raise DataError(
+            f"PQL and smoothing take at most {_MAX_DENSE_GROUPS:,} groups, not {len(labels):,}. "
+            "Use estimator='marginal' with independent effects."
+        )
+    if structure == "iid":
+        return {"method": method, "loadings": None}
+    if labels.dtype.kind not in "iuf":
+        raise DataError(
+            f"random_structure='rw2' needs ordered groups: give {rows.names['random']!r} as "
+            "numbers."
+        )
+    positions = labels.to_numpy(float)
+    trend = np.column_stack(
+        [np.ones(len(groups)), (positions[groups] - positions.mean()) / positions.std()]
+    )
+    scaled = columns.T / np.maximum(np.abs(columns).max(axis=1), 1e-300)
+    if np.abs(scaled @ np.linalg.lstsq(scaled, trend, rcond=None)[0] - trend).max() > 1e-6:
+        raise DataError(
+            "random_structure='rw2' smooths around a fixed linear trend, so the formula needs an "
+            f"intercept and the term {rows.names['random']}. Add it."
+        )
+    return {"method": method, "loadings": second_difference_loadings(positions)}

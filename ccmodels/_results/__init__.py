@@ -1,0 +1,1 @@
+"""Results of fitted models: inference, summaries, derived measures and resampling."""

@@ -1,0 +1,64 @@
+"""The one way in which many fits are run: joblib, a progress bar, and one BLAS thread each."""
+
+from collections.abc import Callable, Iterable
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
+
+
+def generator(rng: Seed) -> np.random.Generator:
+    if isinstance(rng, np.random.RandomState):
+        return np.random.default_rng(rng.randint(2**31, size=4))
+    return np.random.default_rng(rng)
+
+
+def run(
+    work: Callable[..., list[T]],
+    batches: Iterable[tuple[Any, ...]],
+    total: int,
+    n_jobs: int | None,
+    label: str,
+) -> list[T]:
+    """Call `work` on each batch of arguments, and join the `total` answers in order."""
+    from joblib import Parallel, delayed
+    from tqdm import tqdm
+
+    answers: list[T] = []
+    calls = (delayed(_single_threaded)(work, batch) for batch in batches)
+    with tqdm(total=total, desc=label, delay=5, leave=False) as progress:
+        for answer in Parallel(n_jobs, return_as="generator")(calls):
+            answers += answer
+            progress.update(len(answer))
+    return answers
+
+
+def replicate(
+    work: Callable[[np.random.Generator], T], nrep: int, rng: Seed, n_jobs: int | None, label: str
+) -> list[T]:
+    """Call `work` with `nrep` independent generators, which do not depend on the workers."""
+    seeds = np.random.SeedSequence(generator(rng).integers(2**63, size=2).tolist()).spawn(nrep)
+    size = min(50, -(-nrep // 32))
+    return run(
+        _each, ((work, seeds[i : i + size]) for i in range(0, nrep, size)), nrep, n_jobs, label
+    )
+
+
+def _each(work: Callable[[np.random.Generator], T], seeds: list[np.random.SeedSequence]) -> list[T]:
+    return [work(np.random.default_rng(seed)) for seed in seeds]
+
+
+def _single_threaded(work: Callable[..., list[T]], arguments: tuple[Any, ...]) -> list[T]:
+    # One thread also fixes the order of sums, so that answers agree to the last digit.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return work(*arguments)
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,0 +1,18 @@
+"""The results of a two-phase fit."""
+
+from ..exceptions import UnsupportedError
+from .regression import CaseControlResults
+from .shapes import HypothesisTest
+
+
+class TwoPhaseResults(CaseControlResults):
+    """What `TwoPhase.fit` returns."""
+
+    def test_strata(self) -> HypothesisTest:
+        """Test that the strata affect disease only through the formula, by maximum likelihood."""
+        if self._memo.get("strata_test") is None:
+            raise UnsupportedError(
+                "There is nothing to test: the formula spans the strata, the estimator is "
+                "'weighted' and assumes nothing about them, or they are too many."
+            )
+        return self._memo["strata_test"]
