@@ -1,0 +1,1 @@
+"""Two-by-two, stratified and paired tables."""

@@ -1,0 +1,204 @@
+"""Tables for an exposure with several levels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .._core import tables
+from .._core.arrays import Array
+from .._data import counts
+from .._data.columns import Clean, as_labels, as_numbers, encode
+from .._data.frames import Column
+from .._data.notes import choose, listing, recorded, warn
+from .._data.rows import Missing, Rows
+from .._results.shapes import HypothesisTest, estimates
+from ..exceptions import DataError
+from .common import Alternative, score_test
+from .stratified import StratifiedTables
+
+_MAX_LEVELS = 200
+
+
+def trend_test(
+    formula: str,
+    data: Any,
+    strata: Column = None,
+    *,
+    scores: Mapping[Any, float] | Sequence[float] | None = None,
+    alternative: Alternative = "two-sided",
+    case: Any = None,
+    freq_weights: Column = None,
+    subset: Any = None,
+    missing: Missing = "drop",
+) -> HypothesisTest:
+    """Mantel's (1963) test for a trend in the odds with dose: crude, stratified or matched.
+
+    Parameters
+    ----------
+    formula : str
+        ``"case ~ dose"``, or ``"cases + controls ~ dose"``.
+    data : DataFrame
+    strata : column, or list of column names, optional
+        Strata or matched sets.
+    scores : mapping or list, optional
+        A score for each level. By default numbers are their own scores, and the levels of an
+        ordered categorical score 0, 1, 2 and so on.
+    alternative : {"two-sided", "greater", "less"}
+    case, freq_weights, subset, missing
+        As in `ConditionalLogit`.
+
+    Examples
+    --------
+    >>> import ccmodels as cc
+    >>> round(cc.trend_test("case ~ tob", cc.datasets.load_esoph()).z, 2)
+    5.19
+    """
+    with recorded() as notes:
+        rows = counts.read_exposure(
+            formula, data, None, strata=strata, case=case, freq_weights=freq_weights, subset=subset
+        )
+        rows.drop_incomplete(missing)
+        dose = _scores(rows["exposure"], rows.names["exposure"], scores)
+    groups, (cases, controls) = rows.groups("strata")[0], rows.counts()
+    people, n_cases = np.bincount(groups, cases + controls), np.bincount(groups, cases)
+    first = np.zeros(len(people))
+    first[groups] = dose
+    dose = dose - first[groups]  # exactly zero where a stratum has one dose
+    dose -= (np.bincount(groups, (cases + controls) * dose) / np.maximum(people, 1))[groups]
+    spread = np.bincount(groups, (cases + controls) * dose**2)
+    variance = (n_cases * (people - n_cases) / np.maximum(people * (people - 1), 1)) @ spread
+    if not variance > 0:
+        raise DataError(
+            "No stratum has cases, controls and more than one value of "
+            f"{rows.names['exposure']!r}, so there is no trend to test."
+        )
+    null = f"the odds do not change with {rows.names['exposure']}"
+    return replace(
+        score_test(cases @ dose, variance, "Mantel's test for trend", null, alternative),
+        notes=tuple(notes),
+    )
+
+
+def _scores(
+    values: Clean, name: str, scores: Mapping[Any, float] | Sequence[float] | None
+) -> Array:
+    if scores is not None:
+        codes, levels = encode(values)
+        given = (
+            [scores.get(level, np.nan) for level in levels]
+            if isinstance(scores, Mapping)
+            else list(scores)
+        )
+        if len(given) != len(levels) or not np.isfinite(given).all():
+            raise DataError(
+                f"scores must give a number for each level of {name!r}: {listing(levels, 12)}."
+            )
+        return np.array(given, dtype=float)[codes]
+    if not isinstance(values, pd.Categorical):
+        return as_numbers(values, name)
+    try:
+        return as_numbers(values, name)
+    except DataError:
+        if values.ordered or len(as_labels(values).categories) == 2:
+            return values.codes.astype(float)
+        raise DataError(
+            f"The levels of {name!r} ({listing(values.categories, 8)}) have no known order. Give "
+            "scores={level: number}, or make it an ordered categorical."
+        ) from None
+
+
+def odds_ratios_by_level(
+    formula: str,
+    data: Any,
+    strata: Column = None,
+    *,
+    reference: Any = None,
+    alpha: float = 0.05,
+    method: Literal[None, "rgb", "exact", "midp", "cornfield", "score"] = None,
+    case: Any = None,
+    freq_weights: Column = None,
+    subset: Any = None,
+    missing: Missing = "drop",
+) -> pd.DataFrame:
+    """The odds ratio of each level of an exposure against a reference level.
+
+    Parameters
+    ----------
+    formula, data, strata
+        As in `trend_test`. With strata the odds ratios are Mantel-Haenszel's.
+    reference : optional
+        By default the first level.
+    alpha : float
+    method : optional
+        As in `StratifiedTables.oddsratio_pooled_confint`. None gives large-sample limits (Woolf's,
+        without strata), or exact ones where the estimate is 0 or infinite.
+    case, freq_weights, subset, missing
+        As in `ConditionalLogit`. A warning counts any rows dropped.
+
+    Returns
+    -------
+    DataFrame
+        For each level ``cases``, ``controls``, ``estimate``, ``lower``, ``upper`` and ``pvalue``.
+
+    Examples
+    --------
+    >>> import ccmodels as cc
+    >>> table = cc.odds_ratios_by_level("case ~ alc", cc.datasets.load_esoph(), strata="agegp")
+    >>> table["cases"].tolist()
+    [29, 75, 51, 45]
+    """
+    choose("method", method, (None, "rgb", "exact", "midp", "cornfield", "score"))
+    rows = counts.read_exposure(
+        formula, data, None, strata=strata, case=case, freq_weights=freq_weights, subset=subset
+    )
+    rows.drop_incomplete(missing, loudly=True)
+    levels, cases, controls = level_counts(rows)
+    base = reference_position(levels, reference)
+    table = np.full((len(levels), 4), np.nan)
+    table[base, 0] = 1.0
+    for k in np.delete(np.arange(len(levels)), base):
+        cells = np.array([cases[k], controls[k], cases[base], controls[base]])
+        if not tables.informative(cells).any():
+            warn(
+                f"No stratum can compare the level {listing(levels[[k]])} with the reference, so "
+                "it has no odds ratio."
+            )
+            continue
+        pair = StratifiedTables(cells.reshape(2, 2, -1), strata_axis=2)
+        chosen: Any = method or pair._default_method
+        test = pair.test_null_odds(
+            correction=chosen == "cornfield",
+            exact="midp" if chosen == "midp" else chosen == "exact",
+        )
+        table[k] = pair.oddsratio_pooled, *pair.oddsratio_pooled_confint(alpha, chosen), test.pvalue
+    totals = pd.DataFrame(
+        {"cases": cases.sum(axis=1), "controls": controls.sum(axis=1)}, levels
+    ).astype(np.int64)
+    return totals.join(estimates(levels, *table.T[:3], pvalue=table[:, 3]))
+
+
+def level_counts(rows: Rows) -> tuple[pd.Index, Array, Array]:
+    """The levels of the "exposure", and the cases and controls as (levels, strata)."""
+    (codes, levels), (groups, labels) = rows.groups("exposure"), rows.groups("strata")
+    if not 2 <= len(levels) <= _MAX_LEVELS:
+        raise DataError(
+            f"{levels.name!r} has {len(levels):,} different values, but must have from 2 to "
+            f"{_MAX_LEVELS}. Group a continuous exposure with pandas.cut."
+        )
+    slot = codes.astype(np.int64) * len(labels) + groups
+    cases, controls = (
+        np.bincount(slot, n, len(levels) * len(labels)).reshape(len(levels), -1)
+        for n in rows.counts()
+    )
+    return levels, cases, controls
+
+
+def reference_position(levels: pd.Index, reference: Any) -> int:
+    if reference is not None and reference not in list(levels):
+        raise DataError(
+            f"reference={reference!r} is not a level of {levels.name!r}: {listing(levels, 12)}."
+        )
+    return 0 if reference is None else list(levels).index(reference)

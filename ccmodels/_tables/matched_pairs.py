@@ -1,0 +1,121 @@
+"""Pairs of one case and one control."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._core.arrays import Array
+from .._data import counts
+from .._data.frames import Column
+from .._data.notes import listing, note, plural
+from .._data.rows import Missing, binary
+from .._results.summary import Summary
+from ..exceptions import DataError
+from .two_by_two import SingleOddsRatio
+
+# The 2x2 table of a pair with both exposed, the case only, the control only, and neither.
+_PAIRS = np.array([[1.0, 1, 0, 0], [1, 0, 0, 1], [0, 1, 1, 0], [0, 0, 1, 1]]).T
+
+
+class MatchedPairs(SingleOddsRatio):
+    """Matched pairs with a binary exposure: McNemar's test, and exact limits by default.
+
+    Parameters
+    ----------
+    table : array
+        Counts of pairs. Rows: the case is exposed, unexposed. Columns: the same for the control.
+
+    Examples
+    --------
+    >>> import ccmodels as cc
+    >>> pairs = cc.MatchedPairs([[27, 29], [3, 4]])
+    >>> [round(x, 2) for x in (pairs.oddsratio, *pairs.oddsratio_confint())]
+    [9.67, 3.0, 49.59]
+    """
+
+    _test_name = "McNemar's test"
+
+    def __init__(self, table: Any) -> None:
+        def read() -> counts.Counts:
+            cells = np.repeat(
+                _PAIRS, counts.from_tables([table], None).cells[:, 0].astype(int), axis=1
+            )
+            return counts.Counts(cells, pd.RangeIndex(cells.shape[1]))
+
+        self._load(read)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        groups: Column,
+        case: Any = None,
+        exposed: Any = None,
+        subset: Any = None,
+        missing: Missing = "drop",
+    ) -> "MatchedPairs":
+        """Pairs from rows of people, with `groups` naming the pair.
+
+        Pairs that lack a member are dropped and counted. The other keywords are those of
+        `StratifiedTables.from_formula`.
+        """
+
+        def read() -> counts.Counts:
+            if groups is None:
+                raise ValueError("MatchedPairs needs groups=, the column that names the pair.")
+            rows = counts.read_exposure(
+                formula,
+                data,
+                binary(exposed, "exposed"),
+                strata=groups,
+                case=case,
+                freq_weights=None,
+                subset=subset,
+            )
+            # Sizes are judged first, so that a missing value cannot turn a larger set into a pair.
+            everyone = rows.only(~rows.incomplete(rows.group_roles("strata")))
+            sets, labels = everyone.groups("strata")
+            cases, controls = (np.bincount(sets, np.nan_to_num(n)) for n in everyone.counts())
+            wrong = (cases > 1) | (controls > 1) | (np.bincount(sets) > 2)
+            if wrong.any():
+                raise DataError(
+                    f"The sets {listing(labels[wrong])} are not pairs of one case and one control. "
+                    "For other sets use StratifiedTables or ConditionalLogit."
+                )
+            rows.drop_incomplete(missing)
+            cells, kept = counts.tabulate(rows)
+            whole = cells.sum(axis=0) == 2
+            if whole.sum() < len(labels):
+                note(
+                    f"Dropped {plural(len(labels) - int(whole.sum()), 'pair')} with a member "
+                    "missing."
+                )
+            return counts.Counts(cells[:, whole], kept[whole])
+
+        return cls._of(read)
+
+    @property
+    def table(self) -> Array:
+        """The counts of pairs, as the constructor takes them."""
+        kind = 2 * self._all_cells[2] + self._all_cells[3]
+        return np.bincount(kind.astype(int), minlength=4).reshape(2, 2)
+
+    @property
+    def _default_method(self) -> str:
+        return "exact"
+
+    def _score_for_limits(self, log_psi: float) -> tuple[float, float]:
+        # Fitted counts would centre on the square of the odds ratio; these give Wilson's limits.
+        return self._conditional_score(log_psi)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The pairs, the odds ratio with each kind of limits, tests and attributable fractions."""
+        pairs = self.table
+        table = pd.DataFrame(
+            pairs, ["case exposed", "case unexposed"], ["control exposed", "control unexposed"]
+        )
+        facts = {"Pairs": pairs.sum(), "Discordant pairs": pairs[0, 1] + pairs[1, 0]}
+        return self._summary("Matched Pairs", table, facts, alpha)
