@@ -1,0 +1,104 @@
+"""Case-control studies for statsmodels."""
+
+from . import datasets
+from ._models.case_cohort import CaseCohort
+from ._models.classification import ClassificationModel
+from ._models.conditional_logit import ConditionalLogit
+from ._models.excess_risk import ExcessRisk
+from ._models.linear_odds import LinearOdds
+from ._models.odds_ratio_regression import OddsRatioRegression
+from ._models.two_phase import TwoPhase
+from ._models.unconditional_logit import UnconditionalLogit
+from ._results.bootstrap import BootstrapResults
+from ._results.classification import ClassificationResults
+from ._results.influence import Influence
+from ._results.odds_ratio import OddsRatioResults
+from ._results.regression import CaseControlResults
+from ._results.regularized import RegularizedResults
+from ._results.shapes import HypothesisTest
+from ._results.two_phase import TwoPhaseResults
+from ._studies.calibration import CalibrationResults, regression_calibration
+from ._studies.change_in_estimate import change_in_estimate
+from ._studies.confounding import ConfoundingResults, confounding
+from ._studies.control_groups import ControlGroupResults, compare_control_groups
+from ._studies.cornfield import (
+    UnmeasuredConfoundingResults,
+    absolute_risks_by_level,
+    unmeasured_confounding,
+)
+from ._studies.matching import match_controls
+from ._studies.misclassification import MisclassificationResults, correct_misclassification
+from ._studies.person_time import person_time_rates, sample_person_time
+from ._studies.planning import SampleSize, detectable_odds_ratio, power, sample_size
+from ._studies.risk_sets import sample_risk_sets
+from ._studies.simulation import Population, simulate
+from ._studies.subsamples import sample_subcohort, sample_two_phase
+from ._studies.validation import ValidationResults, validation_study
+from ._tables.dose_response import odds_ratios_by_level, trend_test
+from ._tables.matched_pairs import MatchedPairs
+from ._tables.stratified import StratifiedTables
+from ._tables.two_by_two import TwoByTwo
+from .exceptions import BoundaryWarning, DataError, DataWarning, SeparationWarning, UnsupportedError
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BootstrapResults",
+    "BoundaryWarning",
+    "CalibrationResults",
+    "CaseCohort",
+    "CaseControlResults",
+    "ClassificationModel",
+    "ClassificationResults",
+    "ConditionalLogit",
+    "ConfoundingResults",
+    "ControlGroupResults",
+    "DataError",
+    "DataWarning",
+    "ExcessRisk",
+    "HypothesisTest",
+    "Influence",
+    "LinearOdds",
+    "MatchedPairs",
+    "MisclassificationResults",
+    "OddsRatioRegression",
+    "OddsRatioResults",
+    "Population",
+    "RegularizedResults",
+    "SampleSize",
+    "SeparationWarning",
+    "StratifiedTables",
+    "TwoByTwo",
+    "TwoPhase",
+    "TwoPhaseResults",
+    "UnconditionalLogit",
+    "UnmeasuredConfoundingResults",
+    "UnsupportedError",
+    "ValidationResults",
+    "absolute_risks_by_level",
+    "change_in_estimate",
+    "compare_control_groups",
+    "confounding",
+    "correct_misclassification",
+    "datasets",
+    "detectable_odds_ratio",
+    "match_controls",
+    "odds_ratios_by_level",
+    "person_time_rates",
+    "power",
+    "regression_calibration",
+    "sample_person_time",
+    "sample_risk_sets",
+    "sample_size",
+    "sample_subcohort",
+    "sample_two_phase",
+    "simulate",
+    "trend_test",
+    "unmeasured_confounding",
+    "validation_study",
+]
+
+# A pickle names a class by its module. The public one stays put when the inside is rearranged.
+for _name in __all__:
+    if isinstance(globals()[_name], type):
+        globals()[_name].__module__ = __name__

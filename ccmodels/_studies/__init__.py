@@ -1,0 +1,1 @@
+"""Drawing controls, measurement error, confounding and planning."""
