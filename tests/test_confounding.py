@@ -1,0 +1,252 @@
+"""Yanagawa's, Cornfield's and Walker's methods."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import caught, close, paper
+
+import ccmodels as cc
+
+ODDS = (
+    "cases + controls ~ C(smoking) + shipbuilding + construction + I((smoking > 0) * construction)"
+)
+CONTROLS = "C(smoking) * construction + shipbuilding + I((smoking == 2) * shipbuilding)"
+NAMES = {
+    "delta_a1": "C(smoking)[T.1]",
+    "delta_a2": "C(smoking)[T.2]",
+    "delta_b": "shipbuilding",
+    "delta_c": "construction",
+    "gamma_ac": "I((smoking > 0) * construction)",
+    "mu_a1": "controls_C(smoking)[T.1]",
+    "mu_a2": "controls_C(smoking)[T.2]",
+    "mu_b": "controls_shipbuilding",
+    "mu_c": "controls_construction",
+    "alpha_a1c": "controls_C(smoking)[T.1]:construction",
+    "alpha_a2c": "controls_C(smoking)[T.2]:construction",
+    "alpha_a2b": "controls_I((smoking == 2) * shipbuilding)",
+}
+
+
+def load(name):
+    return getattr(cc.datasets, f"load_yanagawa_{name}")()
+
+
+@pytest.mark.parametrize("name", ["table4a", "table6b", "table10"])
+def test_yanagawa_s_third_factor(name):
+    data, expected = load(name), paper(f"yanagawa_{name}")
+    result = cc.confounding(f"{' + '.join(data.columns[2:])} ~ exposed", data, by="z")
+    close(
+        [result.oddsratio_crude, result.effect_modification, result.tau, result.bias],
+        [expected[k] for k in ("odds_ratio_crude", "effect_modification", "tau", "crude_over_z1")],
+    )
+    close(
+        result.by_level.estimate[:4],
+        [expected[f"psi_{k}"] for k in ("dz_unexposed", "dz_exposed", "ez_controls", "ez_cases")],
+    )
+    close(result.odds_ratios.estimate[:2], [expected["odds_ratio_z1"], expected["odds_ratio_z2"]])
+    assert result.overmatching == (name == "table10") == ("overmatching" in repr(result))
+    if name != "table10":
+        strata = cc.StratifiedTables.from_formula(
+            "cases + controls ~ exposed", load(f"{name}1"), "z"
+        ).by_stratum()
+        crude = cc.TwoByTwo.from_formula("cases + controls ~ exposed", load(f"{name}2")).oddsratio
+        close(
+            [*strata.estimate, crude],
+            [expected[f"counts_odds_ratio_{k}"] for k in ("z1", "z2", "crude")],
+        )
+
+
+def test_several_levels_and_their_limits(esoph):
+    result = cc.confounding("case ~ alc80", esoph, by="tob", reference=0)
+    odds = cc.UnconditionalLogit.from_formula("case ~ alc80 * C(tob)", esoph).fit().odds_ratios()
+    for level in (1, 2, 3):
+        close(
+            result.by_level.loc[level, "effect_modification"],
+            odds.loc[f"alc80:C(tob)[T.{level}]"].iloc[:3],
+        )
+        close(
+            result.by_level.loc[level, "disease, among unexposed"],
+            odds.loc[f"C(tob)[T.{level}]"].iloc[:3],
+        )
+    taus = result.by_level.xs("tau", level=1).estimate
+    assert abs(result.tau) == taus.abs().max()
+
+
+def test_yanagawa_s_population():
+    data, expected = load("table1"), paper("yanagawa_table1")
+    formula = "diseased + disease_free ~ exposed"
+    sample = data.assign(disease_free=data.disease_free // 5)
+    close(
+        cc.absolute_risks_by_level(formula, sample, expected["overall_risk"]).estimate,
+        [expected["risk_unexposed"], expected["risk_exposed"]],
+    )
+    close(cc.TwoByTwo.from_formula(formula, data).oddsratio, expected["odds_ratio"])
+    everyone = data.assign(disease_free=data.diseased + data.disease_free)
+    close(
+        cc.TwoByTwo.from_formula(formula, everyone).attributable_fraction().estimate.iloc[0],
+        expected["attributable_fraction"],
+    )
+    close(
+        cc.absolute_risks_by_level(formula, everyone, 0.00055, controls="population").estimate,
+        [0.0001, 0.001],
+    )
+    model = cc.UnconditionalLogit.from_formula(formula, sample, prevalence=0.00055).fit()
+    close(
+        cc.absolute_risks_by_level(formula, sample, 0.00055).iloc[0, 3:],
+        stats.logistic.cdf(model.conf_int().iloc[0]),
+    )
+
+
+@pytest.mark.parametrize("estimator", ["wls", "ml"])
+def test_yanagawa_s_model_31(estimator):
+    expected = paper(f"yanagawa_table12_{estimator}")
+    fit = cc.ClassificationModel.from_formula(
+        ODDS, load("table12"), control_formula=CONTROLS, estimator=estimator
+    ).fit()
+    close(fit.params, {name: expected[key] for key, name in NAMES.items()})
+    close(fit.bse, {name: expected[f"se_{key}"] for key, name in NAMES.items()})
+    key = "residual_chi2" if estimator == "wls" else "deviance"
+    close(fit.goodness_of_fit()[:2], [expected[key], expected[f"{key}_p"]])
+    for cell, row in fit.fitted_counts().iterrows():
+        close(
+            row.iloc[2:],
+            [
+                expected[f"fitted_{group}_{''.join(map(str, cell))}"]
+                for group in ("cases", "controls")
+            ],
+        )
+    pairs = {
+        "b_on_a2": ("smoking", 2, "shipbuilding", 1),
+        "a2_on_b": ("shipbuilding", 1, "smoking", 2),
+        "c_on_a1": ("smoking", 1, "construction", 1),
+        "c_on_a2": ("smoking", 2, "construction", 1),
+    }
+    close(fit.tau().tau, {pair: expected[f"tau_{key}"] for key, pair in pairs.items()})
+    close(
+        fit.odds_ratio_table().loc[(1, 0, 1), "estimate"],
+        expected["exp_delta_a1"] * expected["exp_delta_c"] * expected["exp_gamma_ac"],
+    )
+    assert len(fit.odds_ratios()) == 5 and "Fit:" in str(fit.summary())
+
+
+def test_saturated_controls_give_logistic_regression():
+    expected = paper("yanagawa_table12_ml")
+    fit = cc.ClassificationModel.from_formula(ODDS, load("table12")).fit()
+    odds = {key: name for key, name in NAMES.items() if not name.startswith("controls_")}
+    close(fit.params, {name: expected[f"logistic.{key}"] for key, name in odds.items()})
+    close(fit.bse, {name: expected[f"logistic.se_{key}"] for key, name in odds.items()})
+
+
+def test_factors_fixed_by_design():
+    table = cc.datasets.load_parodi_example2()
+    fit = cc.ClassificationModel.from_formula(
+        "cases + controls ~ exposed", table, strata="sex"
+    ).fit()
+    logistic = cc.UnconditionalLogit.from_formula("cases + controls ~ exposed + sex", table).fit()
+    close(
+        [fit.params["exposed"], fit.bse["exposed"], *fit.goodness_of_fit()],
+        [logistic.params["exposed"], logistic.bse["exposed"], *logistic.goodness_of_fit()],
+    )
+
+
+def test_backward_selection_respects_the_hierarchy():
+    terms = "C(smoking) * shipbuilding * construction"
+    with caught():
+        selected = (
+            cc.ClassificationModel.from_formula(
+                f"cases + controls ~ {terms}", load("table12"), control_formula=terms
+            )
+            .fit()
+            .select_backward()
+        )
+    kept = list(selected.wald_test_terms().table.index)
+    for name in kept:
+        prefix = "controls_" * name.startswith("controls_")
+        parts = name.removeprefix(prefix).split(":")
+        assert (
+            all(prefix + part in kept for part in parts)
+            and "controls_" + name.removeprefix(prefix) in kept
+        )
+    assert "C(smoking)" in kept and len(kept) < 14
+    assert selected.selection.aic.is_monotonic_decreasing
+    close(selected.selection.aic.iloc[-1], selected.aic)
+
+
+def test_change_in_estimate_uses_the_same_rows(endometrial, wilms):
+    with pytest.warns(cc.DataWarning, match="50 rows"):
+        table = cc.change_in_estimate(
+            cc.ConditionalLogit, "case ~ est", endometrial, ["gall", "ob"], groups="set"
+        )
+    complete = endometrial.dropna(subset="ob")
+    for row, terms in {"base": "est", "gall": "est + gall", "all": "est + gall + ob"}.items():
+        close(
+            table.loc[row].iloc[:3],
+            cc.ConditionalLogit.from_formula(f"case ~ {terms}", complete, groups="set")
+            .fit()
+            .odds_ratios()
+            .iloc[0, :3],
+        )
+    close(table.change, 100 * (table.estimate / table.estimate.iloc[0] - 1))
+    excess = cc.change_in_estimate(
+        cc.LinearOdds, "case ~ est", complete, ["gall", "ob"], groups="set"
+    )
+    close(excess.estimate, table.estimate - 1)
+    options = {"status": "rel", "subcohort": "subcohort", "estimator": "lin_ying"}
+    sampled = wilms.assign(age=wilms.age.where(wilms.phase2_cc == 1))
+    cohort = cc.change_in_estimate(cc.CaseCohort, "edrel ~ unfav", sampled, ["age"], **options)
+    close(
+        cohort.loc["base"].iloc[:3],
+        cc.CaseCohort.from_formula("edrel ~ unfav", wilms, **options)
+        .fit()
+        .odds_ratios()
+        .iloc[0, :3],
+    )
+
+
+def test_unmeasured_confounding():
+    result = cc.unmeasured_confounding(
+        3.9, (1.8, 8.7), confounder_risk_ratio=4, prevalence_exposed=0.5, prevalence_unexposed=0.1
+    )
+    close(
+        [result.bias, result.adjusted.loc["adjusted", "estimate"], result.e_value_limit],
+        [2.5 / 1.3, 3.9 * 1.3 / 2.5, 3],
+    )
+    # A confounder at the E-value on both sides, and in everyone exposed, explains exactly all.
+    strength = result.e_value
+    close(
+        cc.unmeasured_confounding(
+            3.9,
+            confounder_risk_ratio=strength,
+            prevalence_exposed=1,
+            prevalence_unexposed=1 / strength,
+        ).bias,
+        3.9,
+    )
+    protective = cc.unmeasured_confounding(1 / 3.9, (0.1, 1.2))
+    close(
+        [protective.e_value, protective.cornfield_bound, protective.e_value_limit],
+        [strength, 3.9, 1],
+    )
+    assert "7.263" in repr(result)
+
+
+def test_control_groups():
+    table = pd.DataFrame(
+        {
+            "group": ["case", "fracture", "hernia", "ulcer"] * 2,
+            "smoker": np.repeat([1, 0], 4),
+            "n": [60, 30, 14, 55, 40, 70, 36, 45],
+        }
+    )
+    result = cc.compare_control_groups("group ~ smoker", table, exclude=["ulcer"], freq_weights="n")
+    close(result.test.pvalue, stats.chi2_contingency([[30, 14, 55], [70, 36, 45]]).pvalue)
+    close(
+        result.test_pooled.pvalue,
+        stats.chi2_contingency([[30, 14], [70, 36]], correction=False).pvalue,
+    )
+    close(
+        [result.pooled.oddsratio, *result.by_group.loc["ulcer", ["prevalence", "estimate"]]],
+        [60 * 106 / (40 * 44), 0.55, 60 * 45 / (40 * 55)],
+    )
+    assert "Set aside: 'ulcer'" in repr(result)
