@@ -1,6 +1,6 @@
 """Case-control studies for statsmodels."""
 
-from . import datasets
+from . import datasets, graphics
 from ._models.case_cohort import CaseCohort
 from ._models.classification import ClassificationModel
 from ._models.conditional_logit import ConditionalLogit
@@ -82,6 +82,7 @@ __all__ = [
     "correct_misclassification",
     "datasets",
     "detectable_odds_ratio",
+    "graphics",
     "match_controls",
     "odds_ratios_by_level",
     "person_time_rates",

@@ -7,7 +7,7 @@ import numpy as np
 from .arrays import Array, invert
 from .likelihood import Likelihood
 from .risk import EDGE
-from .solver import Maximum, climb, maximise, search
+from .solver import Maximum, climb, first_guess, maximise, search
 from .steps import Chart
 from .study import Study
 
@@ -49,6 +49,8 @@ def find_maximum(
 ) -> Maximum:
     """The highest maximum found from `start`, in working parameters, with `held` ones at zero."""
     free = np.eye(len(likelihood.x)) if held is None else likelihood.directions_holding(held)
+    if start is None and held is None and maxiter and not likelihood.risk.is_loglinear:
+        start = first_guess(likelihood)
     origin = likelihood.start() if start is None else start
     first = climb(likelihood, free @ (free.T @ origin), free, maxiter)
     return first if likelihood.risk.is_loglinear else search(likelihood, first, free, maxiter)

@@ -61,6 +61,12 @@ class Likelihood:
         means[self.risk.modifiers] = self.x[self.risk.modifiers].mean(axis=1)
         return means
 
+    def centred(self, params: Array) -> tuple["Likelihood", Array]:
+        """The same model and point with the modifiers centred, which rescales only the excess."""
+        moved = params.copy()
+        moved[self.risk.excess] *= np.exp(self.modifier_means @ params)
+        return replace(self, x=self.x - self.modifier_means[:, None]), moved
+
     def start(self) -> Array:
         """No effect of any term."""
         params = np.zeros(len(self.x))

@@ -1,10 +1,12 @@
 """The profile likelihood of one parameter, and its confidence limits."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .arrays import Array
 from .likelihood import Likelihood, Point
-from .solver import Maximum, climb, maximise, search
+from .solver import HUGE_SECONDARY, Maximum, climb, maximise, search
 from .steps import Chart, Quadratic, keep_inside, newton_step, room
 
 
@@ -16,6 +18,9 @@ class Profile:
     """
 
     def __init__(self, likelihood: Likelihood, best: Maximum, index: int) -> None:
+        if len(likelihood.risk.modifiers) and index not in likelihood.risk.excess:
+            likelihood, params = likelihood.centred(best.params)
+            best = replace(best, point=likelihood.evaluate(params), contact=None)
         self.likelihood, self.best, self.index = likelihood, best, index
         self.reliable = True
         row = likelihood.to_natural[index]
@@ -73,7 +78,7 @@ class Profile:
         regular = self.best.is_finite and np.isfinite(reach) and reach > 0
         stride = min(reach, 2.0) if regular else 1.0
         target = 0.0 if diverging and side * centre < 0 else centre + side * stride
-        horizon = self._horizon(reach if regular else 0.0)
+        horizon = max(self._horizon(reach if regular else 0.0), side * centre + 2)
         latest = inside
         for _ in range(120):
             fit = self._toward(latest, target)
@@ -95,10 +100,10 @@ class Profile:
             newton = position - gap / slope if side * slope > 0 else side * np.inf
             near = self._position_of(inside)
             if outside is None:
-                if side * near > max(horizon, side * centre + 1):
+                if side * near > horizon - 1e-9:
                     return side * np.inf
                 stride *= 2
-                target = near + side * min(side * (newton - near), stride)
+                target = near + side * min(side * (newton - near), stride, horizon - side * near)
                 continue
             far = self._position_of(outside)
             if abs(far - near) < 1e-12 * (1 + abs(near)):
@@ -119,7 +124,7 @@ class Profile:
         if self.is_excess:
             return 100.0 if self.likelihood.modifier_means.any() else 20.0
         if self.index in self.likelihood.risk.secondary:
-            return 30.0
+            return HUGE_SECONDARY
         return abs(self._position_of(self.best)) + 100 + 1e3 * reach
 
     def _stuck(self, inside: Maximum, side: int, outside: Maximum | None) -> float:
@@ -168,42 +173,30 @@ class Profile:
             unit = self._unit_at(known.params)
             change = (np.arcsinh(value / unit) - np.arcsinh(old / unit)) * np.hypot(unit, old)
         chart = Chart(self.likelihood, known.params, self.free, curved=True)
-        # A change in a modifier carries the excess with it, as it does in the chart.
-        along = self.direction.copy()
-        excess = self.likelihood.risk.excess
-        along[excess] -= known.params[excess] * (self.likelihood.modifier_means @ self.direction)
-        pull = -change * (chart.basis.T @ known.point.information @ along)
+        pull = -change * (chart.basis.T @ known.point.information @ self.direction)
         step, information = np.zeros(len(pull)), chart.derivatives(known.point)[1]
         if known.contact is None and np.isfinite(information.sum() + pull.sum()):
             step = newton_step(pull, information, 4 + abs(position - self._position_of(known))).step
         shift = self.direction * (value - old)
-        predicted = self.likelihood.evaluate(self._shifted(chart.move(step), shift))
+        predicted = self.likelihood.evaluate(chart.move(step) + shift)
         if predicted.loglik > known.loglik - 20:
             return predicted
-        plain = self.likelihood.evaluate(self._shifted(known.params, shift))
+        plain = self.likelihood.evaluate(known.params + shift)
         start = max(predicted, plain, key=lambda point: point.loglik)
         return start if start.loglik > -np.inf else self._start_inside(known, shift)
-
-    def _shifted(self, params: Array, shift: Array) -> Array:
-        moved = params + shift
-        moved[self.likelihood.risk.excess] *= np.exp(-self.likelihood.modifier_means @ shift)
-        return moved
 
     def _start_inside(self, known: Maximum, shift: Array) -> Point | None:
         """As much of `shift` as moving the other parameters can make room for."""
         chart = Chart(self.likelihood, known.params, self.free, curved=False)
         slack, normals = self.likelihood.risk.edges(known.params, self.likelihood.x)
         allowed, projected = room(np.maximum(slack, 0.0)), chart.basis.T @ normals
-        excess, tilt = self.likelihood.risk.excess, self.likelihood.modifier_means @ shift
-        used = shift @ normals - tilt * (known.params[excess] @ normals[excess])
+        used = shift @ normals
         nearest = Quadratic(np.zeros(self.free.shape[1]), np.eye(self.free.shape[1]))
         smallest = 1e-10 * (self.unit if self.is_excess else 1.0) / np.abs(shift).max()
         found, low, high, share = None, 0.0, 1.0, 1.0
         while high - low > max(1e-3 * low, smallest):
             solution = keep_inside(nearest, projected, allowed + share * used)
-            params = (
-                None if solution is None else self._shifted(chart.move(solution[0]), share * shift)
-            )
+            params = None if solution is None else chart.move(solution[0]) + share * shift
             point = None if params is None else self.likelihood.evaluate(params)
             if point is not None and point.loglik > -np.inf:
                 found, low = point, share

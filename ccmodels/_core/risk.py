@@ -47,7 +47,7 @@ class LogRisk:
         total = np.zeros((len(risk.roles),) * 2)
         for columns, gradient, power, power_slope in self._factors:
             weighted = gradient * weights
-            part = -weighted @ gradient.T
+            part = -(weighted @ gradient.T)
             if len(risk.modifiers):
                 split = len(columns) - len(risk.modifiers)
                 cross = weighted @ self._x[risk.modifiers].T
@@ -130,27 +130,27 @@ class Risk:
     def evaluate(self, params: Array, x: Array) -> LogRisk:
         if self.is_loglinear:
             return LogRisk(params @ x, x, self, x)
-        value = params[self.linear] @ x[self.linear]
-        jacobian = np.zeros(x.shape)
-        jacobian[self.linear] = x[self.linear]
-        scale = self._scale(params, x)
-        factors = []
+        linear, scale = x[_run(self.linear)], self._scale(params, x)
+        value, factors, logs = params[self.linear] @ linear, [], []
         for terms, power, power_slope in self._powers(params):
-            columns = np.concatenate([terms, self.modifiers])
-            gradient = x[columns]
-            excess = (params[terms] @ gradient[: len(terms)]) * scale
+            doses = x[_run(terms)]
+            excess = (params[terms] @ doses) * scale
             factor = 1 + excess
             factor[factor == 0] = 1e-150  # a control may have no risk; the logarithm must exist
-            log_factor = np.log(factor)
-            gradient[: len(terms)] *= scale / factor
-            gradient[len(terms) :] *= excess / factor
-            if power == 1 and len(self.factors) == 1 and len(terms) == len(self.roles):
-                jacobian = gradient
-            else:
-                jacobian[columns] += power * gradient
-            value += power * log_factor
-            jacobian[self.free_mixture] += power_slope * log_factor
-            factors.append(_Factor(columns, gradient, power, power_slope))
+            gradient = doses * (scale / factor)
+            if len(self.modifiers):
+                gradient = np.vstack([gradient, x[self.modifiers] * (excess / factor)])
+            logs.append(np.log(factor))
+            value += power * logs[-1]
+            factors.append(_Factor(np.append(terms, self.modifiers), gradient, power, power_slope))
+        if len(factors) == 1 and np.array_equal(factors[0].columns, np.arange(len(x))):
+            return LogRisk(value, gradient, self, x, tuple(factors))
+        jacobian = np.zeros(x.shape)
+        jacobian[_run(self.linear)] = linear
+        for (columns, gradient, power, power_slope), log_factor in zip(factors, logs, strict=True):
+            jacobian[_run(columns)] += gradient if power == 1 else power * gradient
+            for index in self.free_mixture:
+                jacobian[index] += power_slope * log_factor
         return LogRisk(value, jacobian, self, x, tuple(factors))
 
     def edges(self, params: Array, x: Array) -> tuple[Array, Array]:
@@ -173,3 +173,10 @@ class Risk:
             slacks.append(slack[exposed])
             normals.append(normal[:, exposed])
         return np.concatenate(slacks), np.hstack(normals)
+
+
+def _run(indices: Array) -> Array | slice:
+    """The indices as a slice if they are consecutive, which selects rows without copying them."""
+    listed = indices.tolist()
+    consecutive = listed and listed == list(range(listed[0], listed[-1] + 1))
+    return slice(listed[0], listed[-1] + 1) if consecutive else indices

@@ -12,6 +12,8 @@ from .steps import Chart, Contact, keep_inside, newton_step, room
 _CONVERGED_STEP = 1e-9
 # An excess this large in standard units makes the 1 in 1 + b x immaterial.
 _HUGE_EXCESS = 1e6
+# So is a modifier whose standard deviation scales the excess by exp(8), or a lambda of that size.
+HUGE_SECONDARY = 8.0
 # Up to this many rows, a likelihood that need not be concave is climbed from several starts.
 _SMALL_STUDY, _SMALL_STUDY_WITH_MODIFIERS = 2_000, 10_000
 
@@ -134,9 +136,12 @@ def _edge_step(
 
 
 def _stopped(likelihood: Likelihood, end: Maximum) -> Maximum:
-    """Mark excess terms that have run off, however the climb came to stop."""
+    """Mark parameters that have run off, however the climb came to stop."""
     bound = _HUGE_EXCESS if end.converged else _HUGE_EXCESS / 1e3
     huge = likelihood.risk.excess[_centred_excess(likelihood, end.params) > bound]
+    if not end.converged:
+        secondary = likelihood.risk.secondary
+        huge = np.append(huge, secondary[np.abs(end.params[secondary]) > HUGE_SECONDARY])
     if not len(huge):
         return end
     escape = np.zeros(len(end.params)) if end.escape is None else end.escape.copy()
@@ -148,6 +153,25 @@ def _centred_excess(likelihood: Likelihood, params: Array) -> Array:
     """The size of each excess at the mean of the modifiers."""
     with np.errstate(all="ignore"):
         return np.abs(params[likelihood.risk.excess]) * np.exp(likelihood.modifier_means @ params)
+
+
+def first_guess(likelihood: Likelihood) -> Array:
+    """A start for excess terms, from which Newton's steps do not keep falling short.
+
+    A scoring step from no effect estimates the slopes of log R at the mean dose, b / (1 + xbar'b);
+    this solves them for b.
+    """
+    risk, origin = likelihood.risk, likelihood.start()
+    rows = likelihood.rows(origin)
+    step = newton_step(rows.jacobian @ rows.residual, rows.information, 2.0).step
+    step[risk.secondary] = 0.0
+    for terms in risk.factors:
+        share = min(step[terms] @ likelihood.x[terms].mean(axis=1), 0.8)
+        step[terms] /= 1 - share
+        step[risk.intercept] += share + np.log1p(-share)
+    with np.errstate(all="ignore"):
+        inside = np.isfinite(risk.evaluate(origin + 1.2 * step, likelihood.x).value.sum())
+    return origin + step if inside else origin
 
 
 def climb(

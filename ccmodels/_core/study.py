@@ -132,6 +132,12 @@ def _orthogonalise(x: Array) -> tuple[Array, dict[int, str]]:
 
 def _unidentified(risk: Risk, x: Array, design: Design) -> dict[int, str]:
     """Parameters whose effect on log R, at an arbitrary point, the others can mimic."""
+    if not len(risk.secondary):  # at zero the Jacobian is x, which settles the usual case
+        centred = x.copy()
+        standardise(centred, design)
+        terms = np.concatenate([risk.excess, risk.loglinear])
+        if np.linalg.eigvalsh((centred @ centred.T)[np.ix_(terms, terms)])[0] > 1e-5 * x.shape[1]:
+            return {}
     arbitrary = 0.5 + (np.arange(1, len(x) + 1) * 0.6180339887) % 0.5
     params = np.zeros(len(x))
     for j in risk.excess:

@@ -31,7 +31,7 @@ def clean(series: pd.Series, name: str, read_numbers: bool = True) -> Clean:
     if isinstance(dtype, np.dtype) and dtype.kind in "biufMm":
         return series.to_numpy()
     if isinstance(dtype, pd.CategoricalDtype):
-        values = series.array
+        values = as_labels(series.array)
         return _labels(
             values.codes,
             list(values.categories),

@@ -68,6 +68,11 @@ def listing(values: Iterable[Any], most: int = 5) -> str:
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
+def label_text(label: Any) -> str:
+    """A label, or the several of a combined stratum, for a table or figure."""
+    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

@@ -137,8 +137,9 @@ def warn_of_ending(model: "Model", fitted: Estimate) -> None:
         )
     elif not fitted.converged:
         warn(
-            f"The fit did not converge in {fitted.iterations} iterations, so the estimates are not "
-            "to be trusted. Raise maxiter, give start_params, or simplify the model.",
+            f"The fit did not converge in {fitted.iterations} iterations, so the estimates are "
+            "not to be trusted. Raise maxiter, give start_params, centre any modifiers, or "
+            "simplify the model.",
             ConvergenceWarning,
         )
     if fitted.on_edge.any():

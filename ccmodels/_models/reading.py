@@ -192,6 +192,7 @@ class Reader:
 def drop_cancelled(predictor: Predictor, study: Study) -> tuple[Predictor, Study]:
     asked = len(study.exog)
     while study.cancelled:
+        _check_mixture(predictor)
         names, terms = predictor.names, predictor.term_names
         within = "" if study.design.has_intercept else " within sets"
         reasons = {
@@ -221,12 +222,15 @@ def drop_cancelled(predictor: Predictor, study: Study) -> tuple[Predictor, Study
             "No term is left to estimate: each is constant within the matched sets. A matching "
             "variable can enter only in a product with an exposure."
         )
-    risk = study.risk
-    if predictor.form == "mixture" and len(risk.factors) < 2:
+    _check_mixture(predictor)
+    return predictor, study
+
+
+def _check_mixture(predictor: Predictor) -> None:
+    if predictor.form == "mixture" and len(predictor.risk.factors) < 2:
         raise DataError(
             "form='mixture' needs excess terms in two or more variables. Use form='additive'."
         )
-    return predictor, study
 
 
 def _with_array(source: Source, array: Any, letter: str) -> tuple[Source, list[str]]:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import chdtrc
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .. import graphics
 from .._core.arrays import Array, critical_value, invert
 from .._core.designs.base import Resample
 from .._core.estimation import find_maximum, likelihood_of, restore_maximum
@@ -327,6 +328,14 @@ class LikelihoodResults(StandardResults):
             design: sets if matched, clusters if the covariance is clustered.
         """
         return bootstrap(self, nrep, rng, n_jobs, resample)
+
+    def plot_forest(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
+        """The odds ratios as a forest plot; see `ccmodels.graphics.plot_forest`."""
+        return graphics.plot_forest(self, alpha, ax=ax)
+
+    def plot_profile(self, name: str, alpha: float = 0.05, **options: Any) -> Any:
+        """A parameter's profile likelihood and intervals; see `ccmodels.graphics.plot_profile`."""
+        return graphics.plot_profile(self, name, alpha, **options)
 
     def _equation(self) -> str:
         return f"Relative risk = {self._about.predictor.equation()}"

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.frames import Column
+from .. import graphics
+from .._data.frames import Column, Source
 from ..exceptions import DataError
-from . import checks, hazard, measures, prediction, scanning
+from . import attributable, checks, contrasts, hazard, interaction, prediction, scanning
 from .inference import LikelihoodResults
 from .influence import Influence, influence
+from .interaction import InteractionLimits
 from .shapes import HypothesisTest, delta_variance, ratios
 
 
@@ -24,8 +26,8 @@ class CaseControlResults(LikelihoodResults):
     >>> fit = cc.ConditionalLogit.from_formula("case ~ est + gall", study, groups="set").fit()
     >>> fit.odds_ratios().round(2)
           estimate  lower  upper  pvalue
-    est       8.29   3.50  19.62     0.0
-    gall      3.58   1.60   8.01     0.0
+    est       8.29    3.5  19.62     0.0
+    gall      3.58    1.6   8.00     0.0
     """
 
     @property
@@ -98,24 +100,48 @@ class CaseControlResults(LikelihoodResults):
                     f"reference must have one row or {len(source):,}, not {len(given):,}."
                 )
             for name in given if isinstance(reference, Mapping) else ():
-                measures.check_variable(predictor, name)
+                contrasts.check_variable(predictor, name)
             given = given.iloc[np.arange(len(source)) % len(given)]
             frame = source.frame.assign(
                 **{name: given[name].array for name in predictor.variables if name in given}
             )
-            base = prediction.new_columns(predictor, prediction.Source(frame))
+            base = prediction.new_columns(predictor, Source(frame))
         columns = prediction.new_columns(predictor, source)
         value, gradient = prediction.contrast(predictor, self._estimate.params, columns, base)
         return ratios(
             source.frame.index, value, np.sqrt(delta_variance(gradient, self._estimate.cov)), alpha
         )
 
+    def dose_response(
+        self,
+        variable: str,
+        values: Any = None,
+        reference: float | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The relative risk along one variable, through all the terms in which it appears.
+
+        Parameters
+        ----------
+        variable : str
+        values : array, optional
+            By default 100 across its observed range.
+        reference : float, optional
+            By default zero for an excess risk or if zero is in range, else the lowest value.
+        at : mapping, optional
+            Values of other variables, needed where they change these relative risks.
+        alpha : float
+        """
+        return contrasts.dose_response(self, variable, values, reference, at, alpha)
+
     def interaction(
         self,
         a: str,
         b: str,
         alpha: float = 0.05,
-        method: measures.InteractionLimits = "delta",
+        method: InteractionLimits = "delta",
         *,
         levels: Mapping[str, tuple[Any, Any]] | None = None,
         at: Mapping[str, Any] | None = None,
@@ -135,7 +161,7 @@ class CaseControlResults(LikelihoodResults):
         at : mapping, optional
             Values of other variables, needed where they change these relative risks.
         """
-        return measures.interaction(self, a, b, alpha, method, levels, at)
+        return interaction.interaction(self, a, b, alpha, method, levels, at)
 
     def attributable_fraction(
         self, exposure: str | Sequence[str], alpha: float = 0.05, *, reference: Any = None
@@ -151,7 +177,7 @@ class CaseControlResults(LikelihoodResults):
         reference : value or mapping, optional
             The unexposed level: by default zero, or the reference category.
         """
-        return measures.attributable_fraction(self, exposure, alpha, reference)
+        return attributable.attributable_fraction(self, exposure, alpha, reference)
 
     def goodness_of_fit(self, method: checks.FitStatistic = "deviance") -> HypothesisTest:
         """The ``"deviance"`` or ``"pearson"`` test of fit, for unmatched data in groups.
@@ -247,3 +273,17 @@ class CaseControlResults(LikelihoodResults):
             and a ``note`` that says why, if a candidate could not be tested.
         """
         return scanning.scan(self, candidates, test, n_jobs)
+
+    def plot_dose_response(
+        self, variable: str, levels: pd.DataFrame | None = None, **options: Any
+    ) -> Any:
+        """The fitted curve and its band; see `ccmodels.graphics.plot_dose_response`."""
+        return graphics.plot_dose_response(self, variable, levels, **options)
+
+    def plot_influence(self, name: str | None = None, **options: Any) -> Any:
+        """The influence of each set; see `ccmodels.graphics.plot_influence`."""
+        return graphics.plot_influence(self, name, **options)
+
+    def plot_cumulative_risk(self, time: Column, data: Any = None, **options: Any) -> Any:
+        """`absolute_risk` over time; see `ccmodels.graphics.plot_cumulative_risk`."""
+        return graphics.plot_cumulative_risk(self, time, data, **options)

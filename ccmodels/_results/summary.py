@@ -13,6 +13,8 @@ import pandas as pd
 from statsmodels.iolib import summary, summary2
 from statsmodels.iolib.table import SimpleTable
 
+from .._data.notes import label_text
+
 _WIDTH = 78
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -89,13 +91,10 @@ class Table(SimpleTable):  # type: ignore[misc]
                 float_format % value if float_format and isinstance(value, float) else number(value)
             )
 
-        def label(value: Any) -> str:
-            return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
-
         columns = [[cell(v, name) for v in column.tolist()] for name, column in frame.items()]
-        rows = [list(row) for row in zip(map(label, frame.index), *columns, strict=True)]
+        rows = [list(row) for row in zip(map(label_text, frame.index), *columns, strict=True)]
         corner = ", ".join(str(name) for name in frame.index.names if name is not None)
-        return cls([corner, *map(label, frame.columns)], rows, title)
+        return cls([corner, *map(label_text, frame.columns)], rows, title)
 
     @property
     def _lines(self) -> list[list[str]]:

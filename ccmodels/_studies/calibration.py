@@ -16,7 +16,7 @@ from .._data.rows import Missing
 from .._data.saving import Saved
 from .._models.conditional_logit import ConditionalLogit
 from .._models.unconditional_logit import UnconditionalLogit
-from .._results.measures import check_variable, fitted_variables
+from .._results.contrasts import check_variable, fitted_variables
 from .._results.regression import CaseControlResults
 from .._results.shapes import ratios
 from .._results.summary import Summarised, Summary, level

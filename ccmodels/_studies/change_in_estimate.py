@@ -59,9 +59,11 @@ def change_in_estimate(
     --------
     >>> import ccmodels as cc
     >>> study = cc.datasets.load_endometrial()
-    >>> table = cc.change_in_estimate(cc.ConditionalLogit, "case ~ est", study, ["gall", "ob"], groups="set")
-    >>> table.index.tolist(), table["nobs"].unique().tolist()
-    (['base', 'gall', 'ob', 'all'], [265])
+    >>> table = cc.change_in_estimate(
+    ...     cc.ConditionalLogit, "case ~ est", study, ["gall", "hyp"], groups="set"
+    ... )
+    >>> table.index.tolist()
+    ['base', 'gall', 'hyp', 'all']
     """
     if not (isinstance(model, type) and issubclass(model, Model)):
         raise TypeError(

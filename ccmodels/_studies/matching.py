@@ -53,7 +53,7 @@ def match_controls(
     Examples
     --------
     >>> import ccmodels as cc
-    >>> sample = cc.match_controls(cc.datasets.load_wilms(), "rel", 2, caliper={"age": 1}, rng=1)
+    >>> sample = cc.match_controls(cc.datasets.load_wilms(), "rel", 2, "stage", rng=1)
     >>> len(sample)
     1713
     """

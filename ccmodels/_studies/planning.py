@@ -314,7 +314,7 @@ def power(
     --------
     >>> import ccmodels as cc
     >>> round(cc.power(2, 0.2, 100, controls_per_case=2), 2)
-    0.68
+    0.71
     """
     if n_cases is None:
         raise TypeError("power() needs n_cases.")

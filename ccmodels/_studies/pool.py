@@ -37,8 +37,7 @@ class Pool:
         if len(people):
             places = self.place[people]
             self.available[places] = available
-            moved = np.bincount(places // _BLOCK, minlength=len(self.counts))
-            self.counts += moved if available else -moved
+            np.add.at(self.counts, places // _BLOCK, 1 if available else -1)
 
     def draw(
         self, case: int, stratum: int, wanted: int, rng: np.random.Generator

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.contingency_tables import StratifiedTable
 
+from .. import graphics
 from .._core import tables as formulas
 from .._core.arrays import Array, critical_value
 from .._data import counts
 from .._data.frames import Column, Source
-from .._data.notes import choose, note, recorded, warn
+from .._data.notes import choose, label_text, note, recorded, warn
 from .._data.rows import Missing, Rows
 from .._results.shapes import HypothesisTest, estimates
 from .._results.summary import Summary, level
@@ -313,37 +314,49 @@ class StratifiedTables(Tables):
         )
         return pd.concat([pd.DataFrame(shown.T, self._labels, counts.CELLS), table], axis=1)
 
+    def _overall(self, alpha: float, method: Method) -> pd.DataFrame:
+        crude = TwoByTwo._of(
+            lambda: counts.Counts(self._all_cells.sum(axis=1, keepdims=True), self._labels[:1])
+        )
+        rows = [
+            (crude.oddsratio, *crude.oddsratio_confint(alpha)),
+            (self._oddsratio, *self.oddsratio_pooled_confint(alpha, method)),
+        ]
+        return estimates(["Crude", "Mantel-Haenszel"], *zip(*rows, strict=True))
+
+    @staticmethod
+    def _beside(strata: pd.DataFrame, overall: pd.DataFrame) -> pd.DataFrame:
+        name = (
+            label_text(tuple(name for name in strata.index.names if name is not None)) or "stratum"
+        )
+        labels = [f"{name} = {label_text(label)}" for label in strata.index]
+        return pd.concat([strata[overall.columns].set_axis(labels), overall])
+
+    def odds_ratios(self, alpha: float = 0.05, method: Method = "rgb") -> pd.DataFrame:
+        """The odds ratio of each stratum, then the crude and the pooled, with limits."""
+        return self._beside(self.by_stratum(alpha), self._overall(alpha, method))
+
+    def plot_forest(self, alpha: float = 0.05, *, ax: Any = None) -> Any:
+        """`odds_ratios` as a forest plot; see `ccmodels.graphics.plot_forest`."""
+        return graphics.plot_forest(self, alpha, ax=ax)
+
     def summary(
         self, alpha: float = 0.05, float_format: str | None = None, method: Method = "rgb"
     ) -> Summary:
         """The tables; the stratum, crude and pooled odds ratios side by side; and the tests."""
         cells, notes = self._all_cells, list(self._notes)
-        shown, rows = {}, {}
+        shown = {}
+        with recorded(quiet=True) as late:
+            ratios = self._overall(alpha, method)
         if cells.shape[1] <= _STRATA_SHOWN:
             strata = self.by_stratum(alpha)
             shown["Counts"] = strata.iloc[:, :4].rename(columns=lambda name: name.replace("_", " "))
-            rows = {
-                f"  {label}": row
-                for label, row in zip(
-                    strata.index.map(_label), strata.iloc[:, 4:7].to_numpy(), strict=True
-                )
-            }
-        crude = TwoByTwo._of(
-            lambda: counts.Counts(cells.sum(axis=1, keepdims=True), self._labels[:1])
-        )
-        rows["Crude"] = (crude.oddsratio, *crude.oddsratio_confint(alpha))
-        with recorded(quiet=True) as late:
-            rows["Mantel-Haenszel"] = (
-                self._oddsratio,
-                *self.oddsratio_pooled_confint(alpha, method),
-            )
+            ratios = self._beside(strata, ratios)
         try:
             equal = [self.test_equal_odds(method="sparse" if self._is_sparse else "tarone")]
         except DataError as error:
             equal, late = [], [*late, str(error)]
-        shown[f"Odds ratios with {level(alpha)} limits"] = estimates(
-            list(rows), *zip(*rows.values(), strict=True)
-        )
+        shown[f"Odds ratios with {level(alpha)} limits"] = ratios
         shown["Tests"] = self._test_table(equal)
         facts = {
             "Strata": cells.shape[1],
@@ -358,7 +371,3 @@ class StratifiedTables(Tables):
             "pooled one suggests confounding; strata that differ suggest effect modification."
         )
         return Summary("Stratified 2x2 Tables", facts, shown, notes + late, float_format)
-
-
-def _label(label: Any) -> str:
-    return ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)

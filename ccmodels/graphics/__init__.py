@@ -1,0 +1,14 @@
+"""Figures. Each function takes ``ax=`` and returns the figure. They need the ``plot`` extra."""
+
+from ._curves import plot_cumulative_risk, plot_dose_response, plot_power
+from ._diagnostics import plot_influence, plot_profile
+from ._forest import plot_forest
+
+__all__ = [
+    "plot_cumulative_risk",
+    "plot_dose_response",
+    "plot_forest",
+    "plot_influence",
+    "plot_power",
+    "plot_profile",
+]

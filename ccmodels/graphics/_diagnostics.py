@@ -1,0 +1,119 @@
+"""The shape of the likelihood, and the influence of each set."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core.arrays import critical_value
+from .._data.notes import recorded
+from . import _style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def plot_profile(
+    results: Any, name: str, alpha: float = 0.05, *, values: Any = None, ax: "Axes | None" = None
+) -> "Figure":
+    """The profile likelihood of a parameter, over its profile, Wald and log-scale intervals.
+
+    Parameters
+    ----------
+    results : results
+    name : str
+    alpha : float
+    values : array, optional
+        Where to compute it; by default a little beyond the intervals.
+    ax : matplotlib Axes, optional
+    """
+    index = results._about.predictor.locate(name)
+    estimate, drop = results._limit_params()[index], critical_value(alpha) ** 2 / 2
+    methods = {"profile": "profile", "Wald": "wald"} | (
+        {"log scale": "log"} if index in results._risk.excess else {}
+    )
+    limits = {"profile": results._limits(alpha, "profile", np.array([index]))[0]}
+    with recorded(quiet=True):
+        others = {
+            label: results._limits(alpha, method, np.array([index]))[0]
+            for label, method in methods.items()
+        }
+    limits |= {label: pair for label, pair in others.items() if np.isfinite(pair).all()}
+    if values is None:
+        shown = np.array([estimate, *limits["profile"], *limits.get("Wald", ())])
+        shown = shown[np.isfinite(shown)] if np.isfinite(shown).any() else np.zeros(1)
+        span = np.ptp(shown) or 2 * max(abs(shown[0]), 1.0)
+        low, high = np.where(np.isfinite(limits["profile"]), 0.15, 1.5) * span
+        values = np.union1d(np.linspace(shown.min() - low, shown.max() + high, 80), shown)
+    curve = (results.profile(name, values) - results.llf_penalized).sort_index()
+    low, high = curve.index[0], curve.index[-1]
+    ax = _style.axes(ax)
+    ax.plot(curve.index, curve.where(np.isfinite(curve)).clip(lower=-10 * drop), color=_style.INK)
+    ax.axhline(-drop, color=_style.FAINT, linewidth=0.8, zorder=0)
+    entries = []
+    for number, (label, pair) in enumerate(limits.items()):
+        height, style = -drop * (1.2 + 0.17 * number), _style.line(number)
+        entries.append(
+            (ax.plot(np.clip(pair, low, high), [height] * 2, linewidth=2.2, **style)[0], label)
+        )
+        for end, arrow in zip(pair, "<>", strict=True):
+            ax.plot(
+                np.clip(end, low, high),
+                height,
+                "|" if low <= end <= high else arrow,
+                color=style["color"],
+                markersize=8,
+                clip_on=False,
+            )
+    ax.set(
+        xlabel=_style.text(name),
+        ylabel="Log-likelihood less its maximum",
+        xlim=(low, high),
+        ylim=(-1.8 * drop, 0.45 * drop),
+    )
+    _style.legend(ax, entries, f"{100 * (1 - alpha):g}% limits", "upper right")
+    return _style.figure(ax)
+
+
+def plot_influence(
+    results: Any, name: str | None = None, *, labels: int = 3, ax: "Axes | None" = None
+) -> "Figure":
+    """Cook's distance of each matched set (each row, if unmatched), or its pull on one parameter.
+
+    Parameters
+    ----------
+    results : results
+    name : str, optional
+        Show ``dfbetas`` for this parameter.
+    labels : int
+        How many of the most influential to name.
+    ax : matplotlib Axes, optional
+    """
+    influence = results.get_influence()
+    values = (
+        influence.cooks_distance
+        if name is None
+        else influence.dfbetas.iloc[:, results._about.predictor.locate(name)]
+    )
+    heights, places = values.to_numpy(), np.arange(1, len(values) + 1)
+    ax = _style.axes(ax)
+    ax.vlines(places, 0, heights, color=_style.COLOURS[0], linewidth=0.9)
+    ax.plot(places, heights, "o", color=_style.COLOURS[0], markersize=3)
+    ax.axhline(0, color=_style.FAINT, linewidth=0.8, zorder=0)
+    for i in np.argsort(-np.abs(heights), kind="stable")[:labels]:
+        ax.annotate(
+            _style.text(values.index[i]),
+            (places[i], heights[i]),
+            (0, 4 if heights[i] > 0 else -11),
+            textcoords="offset points",
+            ha="center",
+            fontsize="small",
+        )
+    ax.margins(y=0.1)
+    ax.set(
+        xlabel="Matched set, in order" if results.n_groups else "Row, in order",
+        ylabel="Cook's distance"
+        if name is None
+        else _style.text(f"Pull on {name}, in standard errors"),
+    )
+    return _style.figure(ax)

@@ -1,0 +1,112 @@
+"""Forest plots."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import DataError
+from . import _style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MAX_ROWS = 100
+
+
+def plot_forest(source: Any, alpha: float | None = None, *, ax: "Axes | None" = None) -> "Figure":
+    """Odds ratios and their limits on a log axis. An arrow marks a limit of zero or infinity.
+
+    Parameters
+    ----------
+    source : results, StratifiedTables or DataFrame
+        A model's log-linear terms; the strata, with the crude and pooled odds ratios; or any table
+        with ``estimate``, ``lower`` and ``upper``.
+    alpha : float, optional
+        By default 0.05. A table already has its limits.
+    ax : matplotlib Axes, optional
+    """
+    table, pooled = _table(source, alpha)
+    if not 0 < len(table) <= _MAX_ROWS:
+        raise DataError(
+            f"A forest plot shows 1 to {_MAX_ROWS} odds ratios, not {len(table):,}. Pass a table "
+            "of those to show."
+        )
+    values = table[["estimate", "lower", "upper"]].to_numpy(float)
+    if (values < 0).any():
+        raise DataError(
+            "A forest plot needs ratios, but the table has negative values. Exponentiate them."
+        )
+    finite = np.append(values[np.isfinite(values) & (values > 0)], 1.0)
+    margin = max((finite.max() / finite.min()) ** 0.12, 1.05)
+    low, high = finite.min() / margin, finite.max() * margin
+    ax = _style.axes(ax, 1.1 + 0.3 * len(table))
+    ax.set_xscale("log")
+    ax.axvline(1, color=_style.FAINT, linewidth=0.8, zorder=0)
+    for row, (estimate, lower, upper) in enumerate(values):
+        is_pooled = pooled and row == len(table) - 1
+        colour = _style.COLOURS[1] if is_pooled else _style.COLOURS[0]
+        ax.plot(np.clip([lower, upper], low, high), [row, row], color=colour, linewidth=1.5)
+        for is_open, end, arrow in ((lower == 0, low, "<"), (upper == np.inf, high, ">")):
+            if is_open:
+                ax.plot(end, row, arrow, color=colour, markersize=6, clip_on=False)
+        if 0 < estimate < np.inf:
+            ax.plot(
+                estimate,
+                row,
+                "D" if is_pooled else "s",
+                color=colour,
+                markersize=7 if is_pooled else 5.5,
+            )
+        ax.annotate(
+            _words(estimate, lower, upper),
+            (1, row),
+            (12, 0),
+            xycoords=ax.get_yaxis_transform(),
+            textcoords="offset points",
+            va="center",
+            fontsize="small",
+        )
+    if pooled:
+        ax.axhline(len(table) - 2.5, color=_style.FAINT, linewidth=0.5)
+    ax.set_yticks(range(len(table)), [_style.text(label) for label in table.index])
+    level = (
+        "" if isinstance(source, pd.DataFrame) else f" ({100 * (1 - (alpha or 0.05)):g}% limits)"
+    )
+    ax.set(
+        xlim=(low, high),
+        ylim=(len(table) - 0.4, -0.6),
+        xlabel=f"Odds ratio{level}",
+        ylabel=_style.text(table.index.name or ""),
+    )
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    _style.ratio_ticks(ax.xaxis, low, high)
+    return _style.figure(ax)
+
+
+def _words(estimate: float, lower: float, upper: float) -> str:
+    def shown(value: float) -> str:
+        return (
+            "\u221e"
+            if value == np.inf
+            else f"{value:.2f}"
+            if 0.1 <= value < 10
+            else f"{value:.3g}"
+            if value < 1000
+            else f"{value:.0f}"
+        )
+
+    if np.isnan(lower):
+        return "no estimate" if np.isnan(estimate) else shown(estimate)
+    return f"{shown(estimate)} ({shown(lower)} to {shown(upper)})"
+
+
+def _table(source: Any, alpha: float | None) -> tuple[pd.DataFrame, bool]:
+    if isinstance(source, pd.DataFrame):
+        if alpha is not None:
+            raise ValueError("A table already has its limits; leave out alpha.")
+        return source, False
+    table = source.odds_ratios(0.05 if alpha is None else alpha)
+    return table, hasattr(source, "by_stratum")

@@ -1,0 +1,70 @@
+"""The common look of the figures. matplotlib is imported only when one is drawn."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._data.notes import label_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers; dashes tell them apart in grey.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":")
+INK, FAINT = "#222222", "#999999"
+
+
+def axes(ax: "Axes | None", height: float = 3.8) -> "Axes":
+    if ax is None:
+        try:
+            import matplotlib.pyplot as plt
+        except ImportError as error:
+            raise ImportError("Figures need matplotlib: pip install matplotlib") from error
+        ax = plt.subplots(figsize=(6.4, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def line(number: int) -> dict[str, Any]:
+    return {"color": COLOURS[number % len(COLOURS)], "linestyle": _DASHES[number % len(_DASHES)]}
+
+
+def text(label: Any) -> str:
+    """A user's label, which dollar signs must not turn into mathematics."""
+    return label_text(label).replace("$", r"\$")
+
+
+def legend(
+    ax: "Axes", entries: list[tuple[Any, Any]], title: Any = None, loc: Any = "best"
+) -> None:
+    # Labels are set afterwards, because matplotlib hides any that start with an underscore.
+    box = ax.legend(
+        [handle for handle, _ in entries],
+        ["."] * len(entries),
+        frameon=False,
+        loc=loc,
+        title=title and text(title),
+    )
+    for shown, (_, label) in zip(box.get_texts(), entries, strict=True):
+        shown.set_text(text(label))
+
+
+def ratio_ticks(axis: Any, low: float, high: float) -> None:
+    """Plain numbers on a logarithmic axis."""
+    from matplotlib import ticker
+
+    decades = np.log10(high / low)
+    steps = (1.0,) if decades > 3.5 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(
+        ticker.LogLocator(subs=steps)
+        if decades > 0.9
+        else ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+    )
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def figure(ax: "Axes") -> Any:
+    """The whole figure, also for axes in a subfigure."""
+    return ax.figure.figure
