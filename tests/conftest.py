@@ -1,7 +1,12 @@
+import os
+import sys
+
 import pytest
 from support import mixed_sets, read
 
 import ccmodels as cc
+
+os.environ.setdefault("MPLBACKEND", "Agg")
 
 
 @pytest.fixture
@@ -27,3 +32,10 @@ def wilms():
 @pytest.fixture
 def mixed():
     return mixed_sets(sets=60)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

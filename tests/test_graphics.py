@@ -1,0 +1,87 @@
+"""Each figure shows the numbers of the table behind it."""
+
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from support import close, read
+
+import ccmodels as cc
+
+
+def drawn(figure, marker):
+    figure.savefig(io.BytesIO())
+    return [line for line in figure.axes[0].lines if line.get_marker() == marker]
+
+
+def test_forest_of_strata():
+    strata = cc.StratifiedTables.from_counts(read("tables_esoph_age"))
+    figure, ax = plt.subplots()
+    assert strata.plot_forest(ax=ax) is figure and ax.get_xscale() == "log"
+    assert [line.get_ydata()[0] for line in drawn(figure, ">")] == [0, 5]  # the tables with a zero
+    close(drawn(figure, "D")[0].get_xdata(), [strata.oddsratio_pooled])
+
+
+def test_labels_are_not_mathematics():
+    table = pd.DataFrame({"estimate": 2, "lower": 1, "upper": 3}, [r"$5 \bad{ $6", "<b> a_b & c"])
+    figure = cc.graphics.plot_forest(table)
+    assert len(drawn(figure, "s")) == 2
+    assert figure.axes[0].get_yticklabels()[0].get_text().count(r"\$") == 2
+
+
+def test_dose_response_over_the_groups():
+    table = cc.datasets.load_berry_table1()
+    formula = "cases + controls ~ dose"
+    fits = {
+        "_linear": cc.LinearOdds.from_formula(formula, table).fit(),
+        "spline": cc.UnconditionalLogit.from_formula(
+            "cases + controls ~ cr(dose, df=3, constraints='center')", table
+        ).fit(),
+    }
+    levels = cc.odds_ratios_by_level(formula, table)
+    figure = cc.graphics.plot_dose_response(fits, "dose", levels)
+    close(drawn(figure, "o")[0].get_ydata(), levels.estimate)
+    (dose, risk), b = figure.axes[0].lines[0].get_data(), fits["_linear"].params["dose"]
+    close(risk, (1 + b * np.asarray(dose)) / (1 + 2 * b))
+    assert [text.get_text() for text in figure.axes[0].get_legend().get_texts()] == [
+        "_linear",
+        "spline",
+        "Dose groups",
+    ]
+
+
+def test_profile_shows_the_three_intervals():
+    fit = cc.LinearOdds.from_formula(
+        "case ~ smoker", cc.datasets.load_berry_table4(), groups="set_id"
+    ).fit()
+    figure = fit.plot_profile("smoker")
+    close(
+        [line.get_xdata()[0] for line in drawn(figure, "|")],
+        np.ravel([fit.conf_int(method=m) for m in ("profile", "wald", "log")]),
+    )
+    close(
+        np.interp(fit.conf_int().iloc[0], *figure.axes[0].lines[0].get_data()), -1.920729410347062
+    )
+
+
+def test_influence_names_the_largest(infert):
+    fit = cc.ConditionalLogit.from_formula(
+        "case ~ induced + spontaneous", infert, groups="set"
+    ).fit()
+    figure = fit.plot_influence("induced", labels=1)
+    dfbetas = fit.get_influence().dfbetas["induced"]
+    close(drawn(figure, "o")[0].get_ydata(), dfbetas)
+    assert [text.get_text() for text in figure.axes[0].texts] == [str(dfbetas.abs().idxmax())]
+
+
+def test_cumulative_risk_and_power():
+    fit = cc.ConditionalLogit.from_formula(
+        "case ~ unfav", read("nwtco_ncc"), groups="set", offset="log_weight"
+    ).fit()
+    figure = fit.plot_cumulative_risk("time", pd.DataFrame({"unfav": [0, 1]}))
+    close(
+        drawn(figure, "None")[1].get_ydata()[1:], fit.absolute_risk("time", {"unfav": 1}).estimate
+    )
+    figure = cc.graphics.plot_power(cc.power([1.5, 2], 0.3, [100, 200]))
+    close(drawn(figure, "None")[1].get_ydata(), [cc.power(2, 0.3, n) for n in (100, 200)])
