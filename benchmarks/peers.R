@@ -1,0 +1,27 @@
+# Times one R peer on a CSV file, from formula to fitted result.
+# Usage: Rscript peers.R TASK FILE FORMULA. Prints the median seconds, then the estimates.
+suppressMessages({library(survival); library(Epi)})
+arguments <- commandArgs(trailingOnly = TRUE)
+d <- read.csv(arguments[2])
+terms <- arguments[3]
+model <- function(left, right = "") as.formula(paste(left, "~", terms, right))
+as_table <- function() table(factor(d$x0, 1:0), factor(d$case, 1:0), d$set)
+
+tasks <- list(
+  clogit = function() coef(clogit(model("case", "+ strata(set)"), d)),
+  clogistic = function() coef(clogistic(model("case"), strata = set, data = d)),
+  mantelhaen = function() mantelhaen.test(as_table(), correct = FALSE)$conf.int,
+  mantelhaen_exact = function() mantelhaen.test(as_table(), exact = TRUE)$conf.int,
+  ccwc = function() nrow(ccwc(entry = entry, exit = exit, fail = event, controls = 4, data = d, silent = TRUE)),
+  cch = function() coef(cch(model("Surv(exit, event)"), d, subcoh = ~subcohort, id = ~id, cohort.size = d$size[1])),
+  clogit_loop = function() sapply(grep("^c[0-9]", names(d), value = TRUE), function(name)
+    coef(clogit(model("case", paste("+", name, "+ strata(set)")), d))[[name]])
+)
+
+seconds <- c()
+while (length(seconds) < 25 && sum(seconds) < 4) {
+  start <- Sys.time()
+  answer <- tryCatch(suppressWarnings(tasks[[arguments[1]]]()), error = function(e) NA)
+  seconds <- c(seconds, as.numeric(Sys.time() - start, units = "secs"))
+}
+cat(sprintf("%.15g", c(median(seconds), answer)), "\n")
