@@ -239,7 +239,9 @@ def machine() -> str:
     r = subprocess.run(
         ["Rscript", "-e", "cat(format(getRversion()))"], capture_output=True, text=True, check=True
     ).stdout
-    return f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores; Python {platform.python_version()}, NumPy {np.__version__}, pandas {pd.__version__}; R {r}."
+    hardware = f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores"
+    python = f"Python {platform.python_version()}, NumPy {np.__version__}, pandas {pd.__version__}"
+    return f"{hardware}; {python}; R {r}."
 
 
 def main(chosen: list[str]) -> None:

@@ -115,7 +115,8 @@ def test_data_sets_load_with_their_credit(name):
 
 
 def test_importing_loads_nothing_heavy():
-    code = "import sys, ccmodels; print(sorted({'matplotlib', 'joblib', 'distributed', 'tqdm'} & set(sys.modules)))"
+    heavy = {"matplotlib", "joblib", "distributed", "tqdm"}
+    code = f"import sys, ccmodels; print(sorted({heavy} & set(sys.modules)))"
     assert (
         subprocess.run(
             [sys.executable, "-c", code], capture_output=True, text=True, check=True

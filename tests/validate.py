@@ -19,16 +19,16 @@ from ccmodels._results.parallel import replicate
 TESTS = Path(__file__).parent
 NREP, SIZES, SMALL_FITS, SMALL_PROFILES = 2_000, (50, 300), 2_400, 600
 REFERENCE_TESTS = {
-    "regression_against_r.py::test_conditional_logit": "Conditional logit, with robust errors, tests and dfbetas | R",
+    "regression_against_r.py::test_conditional_logit": "Conditional logit | R",
     "regression_against_r.py::test_firth": "Firth's penalty | R",
-    "regression_against_r.py::test_excess_risk": "Linear odds and excess risk, with profile limits | R",
+    "regression_against_r.py::test_excess_risk": "Linear odds and excess risk | R",
     "regression_against_r.py::test_interaction": "RERI, AP and synergy index | R",
     "regression_against_r.py::test_attributable_fraction": "Attributable fraction | R",
     "regression_against_papers.py::test_berry_unmatched": "Linear odds, unmatched | Berry",
     "regression_against_papers.py::test_berry_matched": "Linear odds, matched | Berry",
-    "regression_against_papers.py::test_parodi_logistic": "Unconditional logit | Parodi and Bottarelli",
+    "regression_against_papers.py::test_parodi_logistic": "Unconditional logit | Parodi",
     "tables.py::test_stratified_against_r": "Stratified tables | R",
-    "tables.py::test_stratified_against_papers": "Stratified tables | Parodi and Bottarelli, Yanagawa",
+    "tables.py::test_stratified_against_papers": "Stratified tables | Parodi, Yanagawa",
     "tables.py::test_one_table_against_r": "One table | R",
     "tables.py::test_walker": "One table | Walker",
     "tables.py::test_pairs_against_r": "Pairs | R",
@@ -84,7 +84,10 @@ def coverage():
             ]
             for name, (kind, _) in studies[0].items():
                 share = np.mean([study[name][1] for study in studies])
-                shown = f"{100 * (share if kind == 'interval' else 1 - share):.1f} \u00b1 {100 * np.sqrt(share * (1 - share) / len(studies)):.1f}"
+                error = 100 * np.sqrt(share * (1 - share) / len(studies))
+                shown = (
+                    f"{100 * (share if kind == 'interval' else 1 - share):.1f} \u00b1 {error:.1f}"
+                )
                 rows[kind][title, name].append(
                     shown if 0.9295 <= share < 0.9705 else f"**{shown}**"
                 )
@@ -113,7 +116,8 @@ def small_studies():
     )
     for k, kind in enumerate(KINDS):
         some = fits[k :: len(KINDS)], limits[k :: len(KINDS)]
-        yield f"| {kind} | {' | '.join(f'{len(checks)} | {sum(map(bool, checks))}' for checks in some)} |"
+        cells = [f"{len(checks)} | {sum(map(bool, checks))}" for checks in some]
+        yield f"| {kind} | {' | '.join(cells)} |"
     for seed, wrong in (*enumerate(fits), *enumerate(limits)):
         if wrong:
             print(seed, wrong, file=sys.stderr)

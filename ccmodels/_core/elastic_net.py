@@ -9,7 +9,7 @@ from .likelihood import Likelihood
 def elastic_net(
     likelihood: Likelihood, start: Array, l1: Array, l2: Array, maxiter: int, tolerance: float
 ) -> tuple[Array, bool]:
-    """Maximise the log-likelihood less l1'|b| + l2'b^2/2 in the user's units; and if it converged."""
+    """Maximise the log-likelihood less l1'|b| + l2'b^2/2 in the user's units; and if it did."""
     to_working = np.linalg.inv(likelihood.to_natural)
 
     def penalty(params: Array) -> float:

@@ -95,7 +95,7 @@ def exact_limits(
 ) -> tuple[float, float]:
     """Limits for the log odds ratio, from the distribution at a value `near` the estimate."""
     totals, log_mass = _distribution(cells, copies, near, _DEPTH_FOR_LIMITS - 4 * np.log(alpha))
-    step = 1 / np.sqrt(1 + np.exp(log_mass) @ totals**2.0)
+    step = float(1 + np.exp(log_mass) @ totals**2.0) ** -0.5
     limits = []
     for side in (-1, 1):
         if not (side * totals > 0).any():

@@ -75,7 +75,7 @@ def maximise(
                     if inside is None:
                         return _stopped(likelihood, Maximum(point, False, iteration, contact))
                     step, contact = inside
-                gain, length = score @ step, np.abs(step).max()
+                gain, length = float(score @ step), np.abs(step).max()
                 flat = flat + 1 if gain < noise else 0
                 if length < _CONVERGED_STEP or flat > (0 if value_only else 3):
                     escape = chart.free @ step if length > 1e-3 and not value_only else None
@@ -113,7 +113,7 @@ def _edge_step(
     risk = likelihood.risk
     if last is not None:
         touching = chart.basis.T @ last.normals
-        bending = touching * chart.free[risk.modifiers].any(axis=0)[:, None]
+        bending = touching * np.abs(chart.free[risk.modifiers]).sum(axis=0)[:, None]
         information = information - (bending * last.multipliers) @ bending.T
         # Across the edge the likelihood may be convex. Stiffening that direction leaves the
         # step along the edge as it is, which a change of eigenvalues would not.
@@ -212,7 +212,7 @@ def search(likelihood: Likelihood, first: Maximum, free: Array, maxiter: int = 1
 def _other_starts(likelihood: Likelihood, free: Array, fixed: Array) -> Iterator[Array]:
     """Starts far out along each excess term, for several values of the modifiers and lambda."""
     risk, x = likelihood.risk, likelihood.x
-    moving = free.any(axis=1)
+    moving = np.abs(free).sum(axis=1) > 0
     excess, secondary = risk.excess[moving[risk.excess]], risk.secondary[moving[risk.secondary]]
     if x.shape[1] > (_SMALL_STUDY_WITH_MODIFIERS if len(secondary) else _SMALL_STUDY):
         return

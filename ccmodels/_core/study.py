@@ -65,9 +65,9 @@ class Study:
                 to_natural[risk.intercept, span] = -shift / scale
         # Excess terms are scaled but never centred, because zero dose is part of the model.
         for j in (*risk.excess, *risk.modifiers):
-            scale = (x[j].std() if j in risk.modifiers else np.sqrt(np.mean(x[j] ** 2))) or 1.0
-            x[j] /= scale
-            to_natural[j, j] = 1 / scale
+            unit = (x[j].std() if j in risk.modifiers else np.sqrt(np.mean(x[j] ** 2))) or 1.0
+            x[j] /= unit
+            to_natural[j, j] = 1 / unit
 
         if len(risk.loglinear):
             whole = len(risk.loglinear) == len(x)

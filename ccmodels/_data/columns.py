@@ -146,9 +146,9 @@ def as_counts(values: Clean, name: str) -> Array:
 
 def as_binary(values: Clean, name: str, positive: Any = None, keyword: str | None = None) -> Array:
     """1.0 for yes, 0.0 for no, NaN where missing. `positive` is the user's value for yes."""
-    if positive is None and not isinstance(values, pd.Categorical) and values.dtype.kind in "biu":
-        if values.min(initial=0) >= 0 and values.max(initial=0) <= 1:
-            return np.asarray(values, dtype=np.float32)
+    whole = not isinstance(values, pd.Categorical) and values.dtype.kind in "biu"
+    if positive is None and whole and values.min(initial=0) >= 0 and values.max(initial=0) <= 1:
+        return np.asarray(values, dtype=np.float32)
     labels = as_labels(values)
     levels = list(labels.categories)
     if positive is None:

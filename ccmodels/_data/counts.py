@@ -78,6 +78,7 @@ def from_tables(tables: Any, strata_axis: int | None) -> Counts:
     if strata_axis not in (None, 0, 2, -1):
         raise ValueError(f"strata_axis must be 0 or 2, not {strata_axis!r}.")
     labels = pd.Index(list(tables)) if isinstance(tables, dict) else None
+    stack: Any
     if isinstance(tables, np.ndarray):
         if tables.ndim != 3:
             raise DataError(

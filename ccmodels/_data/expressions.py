@@ -157,14 +157,14 @@ class Scope:
         """Find a name; true if it is a column."""
         if self.source.find(name) is not None:
             return True
-        value = namespace.get(name)
+        value: Any = namespace.get(name)
         if isinstance(value, pd.DataFrame):
             raise DataError(f"The formula refers to the frame {name!r}. Name its columns directly.")
         is_array = isinstance(value, pd.Series | np.ndarray | pd.Categorical) and value.ndim > 0
         must_be_column = name == names.plain or name in names.coded
-        if (is_array or (must_be_column and isinstance(value, list))) and len(value) == len(
+        if (is_array or (must_be_column and isinstance(value, list))) and np.shape(value)[0] == len(
             self.source
-        ):  # type: ignore[arg-type]
+        ):
             column = self.source.values(value, name).array
             self.source = Source(self.source.frame.assign(**{name: column}), self.source.indexed)
             return True

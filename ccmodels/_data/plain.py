@@ -79,7 +79,7 @@ def _describe_foreign(value: Any) -> tuple[str, list[Any]]:
         return "import", ["", value.name]
     if isinstance(value, types.ModuleType):
         return "import", [value.__name__, ""]
-    if isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:
+    if isinstance(value, np.ufunc) and value.__name__ in vars(np):
         return "import", ["numpy", value.__name__]
     if isinstance(value, types.FunctionType | type):
         return "import", [value.__module__, value.__qualname__]

@@ -26,7 +26,7 @@ from .reading import FormulaInput
 M = TypeVar("M", bound="Model")
 
 
-class Model(Saved, GenericLikelihoodModel):  # type: ignore[misc]
+class Model(Saved, GenericLikelihoodModel):
     """A risk function seen through a sampling design.
 
     The base constructor is not called: it decomposes the whole design matrix to find its rank,
@@ -184,7 +184,7 @@ class Model(Saved, GenericLikelihoodModel):  # type: ignore[misc]
         return group_sums(values, design.source, study.exog.shape[1])
 
     def loglikeobs(self, params: Any) -> Array:
-        """The log-likelihood of each matched set used, in the order of their labels; else by row."""
+        """The log-likelihood of each matched set used, in order of label; else by row."""
         return self._by_unit(
             self._observed.study.likelihood.rows(self._working(params)).loglik[None]
         )[0]

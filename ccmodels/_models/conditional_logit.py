@@ -41,7 +41,8 @@ class ConditionalLogit(Model):
     --------
     >>> import ccmodels as cc
     >>> study = cc.datasets.load_infert()
-    >>> model = cc.ConditionalLogit.from_formula("case ~ spontaneous + induced", study, groups="set")
+    >>> formula = "case ~ spontaneous + induced"
+    >>> model = cc.ConditionalLogit.from_formula(formula, study, groups="set")
     >>> model.fit().params.round(3)
     spontaneous    1.986
     induced        1.409

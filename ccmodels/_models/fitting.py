@@ -112,9 +112,8 @@ def _clusters(model: "Model", given: Any) -> Array:
         by_set[design.sets] = by_row
         split = np.unique(design.sets[by_set[design.sets] != by_row])
         if len(split):
-            assert observed.set_labels is not None
             raise DataError(
-                f"The matched sets {listing(observed.set_labels[split])} are split between "
+                f"The matched sets {observed.name_sets(split)} are split between "
                 "clusters. Each set must lie wholly in one cluster."
             )
     return clusters
@@ -127,7 +126,7 @@ def warn_of_ending(model: "Model", fitted: Estimate) -> None:
         remedy = (
             "Use the profile limits, merge sparse levels, or fit with penalty='firth'."
             if risk.is_loglinear
-            else "Use the profile limits, simplify the model, or fit a log-linear one with penalty='firth'."
+            else "Use the profile limits, fewer terms, or a log-linear model with penalty='firth'."
         )
         warn(
             f"There is no finite estimate of {listing(names[infinite], 8)}: the likelihood goes "
@@ -151,7 +150,7 @@ def warn_of_ending(model: "Model", fitted: Estimate) -> None:
         )
 
 
-class _Adapter(LikelihoodModel):  # type: ignore[misc]
+class _Adapter(LikelihoodModel):
     """The likelihood in working parameters, as statsmodels' optimisers want it."""
 
     def __init__(self, likelihood: Likelihood) -> None:

@@ -72,9 +72,10 @@ class Reader:
         formulas = [part for part in self.parts.values() if isinstance(part, Formula)]
         codes = [code for formula in formulas for code in formula.expressions]
         self.environment = rows.read_variables(codes, self.namespace).environment
-        for part in self.parts.values():
-            for name in part if isinstance(part, list) else ():
-                rows.read(f"~{name}", name)
+        for name in (
+            name for part in self.parts.values() if isinstance(part, list) for name in part
+        ):
+            rows.read(f"~{name}", name)
 
     def _from_arrays(self, endog: Any, exog: Any) -> Source:
         if isinstance(endog, str):

@@ -15,8 +15,7 @@ from .._data.frames import Column, Source
 from .._data.notes import choose, listing, note, plural, proportion, recorded, warn
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, binary
-from .._results.shapes import HypothesisTest, chi_squared
-from .._results.summary import probability
+from .._results.shapes import HypothesisTest, chi_squared, result_in_words
 from .._results.two_phase import TwoPhaseResults
 from ..exceptions import DataError, UnsupportedError
 from .base import Model
@@ -58,7 +57,7 @@ class TwoPhase(Model):
     loglinear, modifiers, mixture
         As in `ExcessRisk`.
     offset, subset, missing, case, freq_weights
-        As in `ConditionalLogit`. Someone in phase two with a missing covariate counts as unmeasured.
+        As in `ConditionalLogit`. Anyone with a missing covariate counts as unmeasured.
 
     Examples
     --------
@@ -133,7 +132,7 @@ class TwoPhase(Model):
                 source, is_case, freq, rows["codes"][source], counts, estimator, fixed, prevalence
             )
             if estimator == "schill" and (design.phase2 == counts).all():
-                # Schill's likelihood would count everyone twice; Breslow and Cain's offsets are zero.
+                # Schill's would count everyone twice; Breslow and Cain's offsets are then zero.
                 design = replace(design, estimator="pseudo")
                 note("Everyone was measured, so this is ordinary logistic regression.")
             _check(design, labels)
@@ -182,7 +181,7 @@ class TwoPhase(Model):
             return fit, memo
         test = _test_strata(study, fit)
         if test is not None:
-            found = f"Test of adding the strata to the model: chi2 = {test.statistic:.2f} on {test.df} df, p = {probability(test.pvalue)}."
+            found = f"Test of adding the strata to the model: {result_in_words(test)}."
             if test.pvalue < 0.01:
                 warn(
                     f"{found} The strata affect disease beyond the formula, so these estimates "

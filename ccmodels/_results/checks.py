@@ -24,7 +24,7 @@ FitStatistic = Literal["deviance", "pearson"]
 
 
 def saturated_loglik(results: "CaseControlResults") -> float:
-    """The log-likelihood if each row of counts were fitted exactly; zero for individuals and sets."""
+    """The log-likelihood if each row of counts fitted exactly; zero for people and sets."""
     if not isinstance(results._study.design, Unmatched) or results._about.likelihood_kind != "full":
         return 0.0
     cases, controls = results._observed.counts()
@@ -132,7 +132,7 @@ def compare_forms(results: "CaseControlResults") -> pd.DataFrame:
     risk = study.risk
     by_variables: dict[frozenset[str], list[int]] = {}
     for j in risk.excess:
-        by_variables.setdefault(frozenset(terms[j].variables), []).append(j)  # type: ignore[union-attr]
+        by_variables.setdefault(frozenset(terms[j].variables), []).append(j)
     factors = [
         js for names, js in by_variables.items() if not any(other < names for other in by_variables)
     ]

@@ -39,9 +39,9 @@ def cumulative_hazard(
     _check_subset(observed, strata, labels)
 
     cases, controls = observed.counts()
-    events = np.bincount(sets, cases)
+    events: Array = np.bincount(sets, cases)
     if not events.all():
-        raise _incomplete(f"The sets {listing(observed.set_labels[events == 0])} have no case")  # type: ignore[index]
+        raise _incomplete(f"The sets {observed.name_sets(events == 0)} have no case")
     if design.copies is not None:
         copies = np.zeros(len(events))
         copies[design.sets] = design.copies
@@ -117,9 +117,8 @@ def _by_set(observed: Observations, values: Array, sets: Array, role: str) -> Ar
             else "variables on which the sets were matched"
         )
         raise DataError(
-            f"{role} varies within the sets {listing(observed.set_labels[varying])}. It must name "
-            f"{meaning}."
-        )  # type: ignore[index]
+            f"{role} varies within the sets {observed.name_sets(varying)}. It must name {meaning}."
+        )
     return by_set
 
 
@@ -202,7 +201,7 @@ def _weights(results: "CaseControlResults", sets: Array, people: Array) -> Array
     )
 
     # The sampler's own counts also reveal controls taken out before the model saw them.
-    frame, prefix, whole = observed.source.frame, _prefix(name), remaining.all()
+    frame, prefix, whole = observed.source.frame, _prefix(name), bool(remaining.all())
     if name == f"{prefix}sampling_offset" and f"{prefix}n_at_risk" in frame:
         totals[kept] = np.maximum(
             totals[kept], observed.read("n_at_risk", f"{prefix}n_at_risk", as_numbers)

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from .regression import CaseControlResults
 
 InteractionLimits = Literal["delta", "mover"]
-# RERI and AP are each 1 + the first ratio - the other two; the rows combine the logs of R11, R10, R01.
+# RERI and AP are each 1 + the first ratio - the other two.
+# The rows give those ratios from the logs of R11, R10 and R01.
 _RERI, _AP = np.eye(3), np.array([[-1.0, 0, 0], [-1, 1, 0], [-1, 0, 1]])
 _SIGNS = np.array([1.0, -1, -1])
 

@@ -29,7 +29,7 @@ class OddsRatioResults(LikelihoodResults):
 
     @property
     def sigma(self) -> float:
-        """The standard deviation of the random effects or, for ``"rw2"``, of their second differences."""
+        """The standard deviation of the effects; for ``"rw2"``, of their second differences."""
         return self._random.sigma if "random" in self._memo else 0.0
 
     @property
@@ -55,7 +55,7 @@ class OddsRatioResults(LikelihoodResults):
         return f"Log odds ratio = {' + '.join(terms + effect)}"
 
     def random_effects(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The smoothed effect of each group on the log odds ratio, with limits at the fitted `sigma`."""
+        """Each group's smoothed effect on the log odds ratio, with limits at the fitted `sigma`."""
         random = self._random
         se = np.sqrt(random.effects_se**2 + delta_variance(random.sensitivity, self._estimate.cov))
         margin = critical_value(alpha) * se
@@ -67,7 +67,7 @@ class OddsRatioResults(LikelihoodResults):
             se=se,
         )
 
-    def predict(self, data: Any = None, which: str = "odds_ratio") -> Any:
+    def predict(self, data: Any = None, which: Any = "odds_ratio") -> Any:
         """The ``"odds_ratio"`` or ``"log_odds_ratio"`` of each row, without any random effect."""
         return self.model.predict(self._estimate.params, data, which=which)
 

@@ -24,7 +24,7 @@ Which = Literal["mean", "relative_risk", "log_relative_risk", "absolute_risk"]
 
 
 def as_source(predictor: Predictor, data: Any) -> Source:
-    """New data as a frame; a bare array has the columns of the arrays that the model was built from."""
+    """New data as a frame; a bare array has the columns that the model was built from."""
     is_array = isinstance(data, list | tuple) or (
         isinstance(data, np.ndarray) and not data.dtype.names
     )
@@ -148,7 +148,8 @@ def _shift(about: Description, request: Request) -> float:
         return shift
     if request.prevalence is not None:
         proportion("prevalence", request.prevalence)
-        return shift - sampling_shift(*about.columns["totals"], request.prevalence)
+        cases, controls = about.columns["totals"]
+        return shift - sampling_shift(cases, controls, request.prevalence)
     if not about.is_absolute:
         raise UnsupportedError(
             "Absolute risks cannot come from cases and controls alone. Give prevalence=, the "
@@ -176,7 +177,7 @@ def _offset(about: Description, own: Observations | None, rows: Rows, given: Col
 def _chances(
     about: Description, own: Observations | None, rows: Rows, groups: Column, values: Array
 ) -> Array:
-    """Each person's chance of being a case, given the set and its number of cases (at least one)."""
+    """Each person's chance of being a case, given the set and its cases (at least one)."""
     known = np.isfinite(values)
     if own is not None:
         assert isinstance(own.study.design, MatchedSets)

@@ -11,6 +11,7 @@ from .._core.designs.base import LikelihoodKind
 from .._core.study import Study
 from .._data.columns import Clean
 from .._data.frames import Column, Source
+from .._data.notes import listing
 from .._data.predictor import Predictor
 from .._data.rows import Convert, Rows
 from .._data.saving import record
@@ -114,6 +115,11 @@ class Observations:
                     f"{rows.names[role]!r} is missing in rows that the model uses: "
                     f"{rows.describe(missing)}. Fill them in, or fit the model without them."
                 )
+
+    def name_sets(self, which: Array) -> str:
+        """The labels of some matched sets, for a message."""
+        assert self.set_labels is not None
+        return listing(self.set_labels[which])
 
     def counts(self) -> tuple[Array, Array]:
         """The cases and controls in each complete row."""

@@ -32,7 +32,7 @@ class CaseControlResults(LikelihoodResults):
 
     @property
     def deviance(self) -> float:
-        """Twice the gap to a perfect fit of each row; ``-2 * llf`` unless rows are unmatched counts."""
+        """Twice the gap to a perfect fit; ``-2 * llf`` unless rows are unmatched counts."""
         if self._about.likelihood_kind == "pseudo":
             self._check_likelihood("The deviance")
         return 2 * (self._remembered("saturated", lambda: checks.saturated_loglik(self)) - self.llf)
@@ -247,7 +247,7 @@ class CaseControlResults(LikelihoodResults):
         strata: Column = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The risk of disease by each time, 1 - exp(-`cumulative_hazard`), without competing events."""
+        """The risk by each time without competing events; see `cumulative_hazard`."""
         hazards = self.cumulative_hazard(time, data, at=at, strata=strata, alpha=alpha)
         return (-np.expm1(-hazards)).assign(se=hazards["se"] * np.exp(-hazards["estimate"]))
 

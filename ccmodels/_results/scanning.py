@@ -151,7 +151,7 @@ def _blocks(
 
 
 def _test_block(base: _Base, columns: Array, unreadable: dict[int, str]) -> list[_Row]:
-    present, infinite = ~np.isnan(columns), np.isinf(columns).any(axis=1)
+    present, infinite = ~np.isnan(columns), np.isinf(columns).sum(axis=1)
     answers, patterns = {}, dict[bytes, list[int]]()
     for j, known in enumerate(present):
         if j in unreadable or infinite[j]:
@@ -166,7 +166,7 @@ def _test_block(base: _Base, columns: Array, unreadable: dict[int, str]) -> list
 
 
 def _test_alike(base: _Base, columns: Array, known: Array) -> list[_Row]:
-    """Test candidates that are known on the same rows, refitting the base model there if need be."""
+    """Test candidates that are known on the same rows, refitting the base model there."""
     study, nobs = base.study, int(known.sum())
     if not known.all():
         design = study.design.take(np.flatnonzero(known[study.design.source]))

@@ -61,6 +61,10 @@ def chi_squared(statistic: float, df: int, name: str, null: str) -> HypothesisTe
     )
 
 
+def result_in_words(test: HypothesisTest) -> str:
+    return f"chi2 = {test.statistic:.2f} on {test.df} df, p = {probability(test.pvalue)}"
+
+
 def two_sided(estimate: Any, se: Any) -> Array:
     with np.errstate(all="ignore"):
         return 2 * ndtr(-np.abs(np.divide(estimate, se)))
@@ -79,7 +83,7 @@ def ratios(index: Any, log_estimate: Any, se: Any, alpha: float) -> pd.DataFrame
 
 
 def delta_variance(gradient: Array, cov: Array) -> Array:
-    """The variance for each column of `gradient`; NaN only if it involves a parameter without one."""
+    """The variance for each column of `gradient`; NaN if it needs a parameter without one."""
     known = ~np.isnan(np.diag(cov))
     with np.errstate(all="ignore"):
         variance = (cov[np.ix_(known, known)] @ gradient[known] * gradient[known]).sum(axis=0)

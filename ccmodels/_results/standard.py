@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from .._models.base import Model
 
 
-class StandardResults(Saved, GenericLikelihoodModelResults):  # type: ignore[misc]
+class StandardResults(Saved, GenericLikelihoodModelResults):
     """Estimates and Wald inference, labelled when the input was."""
 
     _saved = ("model", "_estimate", "_variance", "mle_settings", "_notes", "_memo")

@@ -64,7 +64,7 @@ def _latex(text: str) -> str:
     return re.sub("|".join(map(re.escape, _LATEX)), lambda match: _LATEX[match[0]], text)
 
 
-class Table(SimpleTable):  # type: ignore[misc]
+class Table(SimpleTable):
     """Rows of text under an optional header; the first column, and others in `left`, are labels."""
 
     def __init__(
@@ -200,7 +200,7 @@ class _Rendering:
         return self.as_latex()
 
 
-class Summary(_Rendering, summary.Summary):  # type: ignore[misc]
+class Summary(_Rendering, summary.Summary):
     """A statsmodels summary: a header of facts, then tables, then notes."""
 
     def __init__(
@@ -232,7 +232,7 @@ class Summary(_Rendering, summary.Summary):  # type: ignore[misc]
         return self.extra_txt.splitlines()
 
 
-class Summary2(_Rendering, summary2.Summary):  # type: ignore[misc]
+class Summary2(_Rendering, summary2.Summary):
     """The same summary, with DataFrames as its `tables`, as `summary2` gives in statsmodels."""
 
     def __init__(self, shown: Summary) -> None:

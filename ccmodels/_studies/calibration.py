@@ -82,7 +82,7 @@ class CalibrationResults(Saved, Summarised):
             f"Corrected {limits}": self.odds_ratios(alpha),
         }
         within = " within matched sets," if self.naive.n_groups else ""
-        meaning = f"The reliability is that of one measurement,{within} given the outcome and the other covariates."
+        meaning = f"Reliability is of one measurement,{within} given outcome and covariates."
         return Summary("Regression Calibration", facts, shown, [meaning, *self.notes])
 
 
@@ -96,7 +96,7 @@ def regression_calibration(
     subset: Any = None,
     missing: Missing = "drop",
 ) -> CalibrationResults:
-    """Correct a logistic fit for random error in a continuous exposure that was measured repeatedly.
+    """Correct a logistic fit for random error in an exposure that was measured repeatedly.
 
     Each person's mean is replaced by the best linear prediction of the true exposure. Errors are
     taken to be independent, additive, and the same in cases and controls.
@@ -244,7 +244,7 @@ class _Calibration:
 
 
 def _covariance(corrected: CaseControlResults, name: str, calibration: _Calibration) -> Array:
-    """The covariance of the coefficients and the calibration, as one set of estimating equations."""
+    """The covariance of the coefficients and the calibration, as joint estimating equations."""
     study, fit, variables = corrected._study, corrected._estimate, fitted_variables(corrected)
 
     def score(estimates: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class ConfoundingResults(Saved, Summarised):
         `effect_modification` are the most extreme of those in `by_level`.
     overmatching : bool
         The factor is related to exposure but not to disease: its odds ratios with disease all lie
-        between 0.8 and 1.25, and one with exposure does not. Matching on it would only lose precision.
+        between 0.8 and 1.25, and one with exposure does not. Matching on it would lose precision.
     odds_ratios : pandas.DataFrame
         Of the exposure: at each level, crude, and `bias`; with limits.
     by_level : pandas.DataFrame
@@ -177,11 +178,14 @@ def confounding(
             estimate = float(function(cells))
             if not counted or not np.isfinite(estimate) or (logged and not estimate):
                 return [estimate, np.nan, np.nan]
-            # The delta method, with the counts as Poisson; the complex step gives exact derivatives.
+            # The delta method, for Poisson counts; the complex step gives exact derivatives.
             steps = 1e-20j * np.eye(cells.size).reshape(-1, *cells.shape)
             slopes = np.array([function(cells + step).imag for step in steps]) / 1e-20
             margin = z * np.sqrt(slopes**2 @ cells.ravel()) * np.array([-1, 1])
         return [estimate, *(estimate * np.exp(margin / estimate) if logged else estimate + margin)]
+
+    def against_reference(k: int, name: str, n: Array) -> Array:
+        return tables.third_factor(n[:, base], n[:, k])[name]
 
     def bias(n: Array) -> Any:
         (a, b, c, d), (a1, b1, c1, d1) = n.sum(axis=1), n[:, base]
@@ -192,17 +196,17 @@ def confounding(
         for label, table in zip(labels, cells.T, strict=True)
     }
     exposure |= {"crude": odds_ratio(cells.sum(axis=1)), "bias": measure(bias)}
-    relations = {}
-    for k in np.delete(np.arange(len(labels)), base):
+    relations: dict[tuple[Any, str], list[float]] = {}
+    for k in (k for k in range(len(labels)) if k != base):
         both = np.concatenate([cells[:, base], cells[:, k]])
         relations |= {
             (labels[k], name): odds_ratio(both[list(order)]) for name, order in _RELATIONS.items()
         }
         for name in ("effect_modification", "tau"):
             relations[labels[k], name] = measure(
-                lambda n, k=k, name=name: tables.third_factor(n[:, base], n[:, k])[name],
+                partial(against_reference, k, name),
                 name != "tau",
-            )  # type: ignore[misc]
+            )
     columns = ["estimate", "lower", "upper"]
     by_level = pd.DataFrame(
         list(relations.values()),

@@ -96,8 +96,10 @@ def compare_control_groups(
     Examples
     --------
     >>> import ccmodels as cc
-    >>> table = {"group": ["case", "fracture", "ulcer"] * 2, "smoker": [1, 1, 1, 0, 0, 0], "n": [60, 30, 55, 40, 70, 45]}
-    >>> cc.compare_control_groups("group ~ smoker", table, exclude=["ulcer"], freq_weights="n").pooled.oddsratio
+    >>> table = {"group": ["case", "fracture", "ulcer"] * 2, "smoker": [1, 1, 1, 0, 0, 0]}
+    >>> cc.compare_control_groups(
+    ...     "group ~ smoker", table, exclude=["ulcer"], freq_weights=[60, 30, 55, 40, 70, 45]
+    ... ).pooled.oddsratio
     3.5
     """
     parsed, namespace = parse(formula), caller_namespace()

@@ -60,7 +60,8 @@ class SampleSize(Saved, Summarised):
             and plan["controls_per_case"] > 1
             and not plan["exchangeable"]
         ):
-            more = sample_size(**plan | {"exchangeable": True}).n_cases
+            alike: dict[str, Any] = plan | {"exchangeable": True}
+            more = sample_size(**alike).n_cases
             notes.append(
                 "This is Dupont's formula. If controls are as like each other as they are like "
                 f"the case, {more:,} cases are needed (exchangeable=True)."

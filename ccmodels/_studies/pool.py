@@ -42,7 +42,7 @@ class Pool:
     def draw(
         self, case: int, stratum: int, wanted: int, rng: np.random.Generator
     ) -> tuple[Array, int]:
-        """Up to `wanted` available people of a stratum within the case's calipers, and their number."""
+        """Up to `wanted` of those available in the stratum and calipers, and their number."""
         if stratum + 1 >= len(self.starts):
             return self.order[:0], 0
         low, high, own = int(self.starts[stratum]), int(self.starts[stratum + 1]), self.place[case]

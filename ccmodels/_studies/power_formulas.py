@@ -88,7 +88,7 @@ def _given_the_exposed(psi: float, chance: Array) -> Signal:
 
 
 def continuous(psi: float, ratio: float, correlation: float) -> Signal:
-    """The difference in mean of a normal exposure; matching leaves 1 - correlation of its variance."""
+    """The difference in mean of a normal exposure; matching takes a share of its variance."""
     sd = np.sqrt(1 + 1 / ratio)
     return Signal(abs(np.log(psi)) * np.sqrt(1 - correlation), sd, sd)
 

@@ -158,7 +158,7 @@ def read_cohort(cohort: Any, time: Column, status: Column, entry: Column, case: 
 def _quotas(
     levels: pd.Index | None, controls: int | None, counts: Mapping[Any, int] | None, everyone: int
 ) -> list[int]:
-    """The number to take from each level, the case included. It must not depend on the case's level."""
+    """The number from each level, the case included. It must not depend on the case's level."""
     size = None if controls is None else whole_number("controls_per_case", controls) + 1
     if levels is None:
         if counts is not None:
@@ -180,9 +180,9 @@ def _quotas(
         return quotas
     if size is None or size % len(levels):
         raise DataError(
-            f"Counter-matching takes the same number from each of the {len(levels):,} levels, the case "
-            f"included, so controls_per_case + 1 must be a multiple of that; it is {size}. Change it, "
-            "or give counts={level: number}."
+            f"Counter-matching takes the same number from each of the {len(levels):,} levels, the "
+            f"case included, so controls_per_case + 1 must be a multiple of that; it is {size}. "
+            "Change it, or give counts={level: number}."
         )
     return [size // len(levels)] * len(levels)
 

@@ -76,7 +76,8 @@ class Population:
         reader = Reader(FormulaInput(formula, caller_namespace()), data, None, loglinear, modifiers)
         reader.rows.drop_incomplete("raise")
         predictor, columns = reader.predictor(form, mixture, intercept=False)
-        names, given = predictor.names, params
+        names = predictor.names
+        given: Any = params
         if hasattr(params, "keys"):
             given = [params[name] for name in names] if set(params.keys()) == set(names) else []  # type: ignore[call-overload]
         if np.shape(given) != (len(names),):
@@ -179,7 +180,8 @@ def simulate(
     Parameters
     ----------
     generate : callable
-        Takes a random generator and gives a study, as ``lambda rng: population.sample(200, rng=rng)``.
+        Takes a random generator and gives a study, such as
+        ``lambda rng: population.sample(200, rng=rng)``.
     analysis : callable
         Takes a study and gives results with ``params`` and ``conf_int(alpha)``; or a table with
         ``estimate``, ``lower`` and ``upper``; or a test, or a mapping of names to tests.

@@ -10,7 +10,7 @@ from .._data.frames import Source
 from .._data.notes import listing, recorded, warn
 from .._data.saving import Saved
 from .._models.two_phase import Phase1, TwoPhase
-from .._results.shapes import HypothesisTest, chi_squared
+from .._results.shapes import HypothesisTest, chi_squared, result_in_words
 from .._results.summary import Summarised, Summary, level, probability
 from .._results.two_phase import TwoPhaseResults
 from ..exceptions import DataError
@@ -53,10 +53,7 @@ class ValidationResults(Saved, Summarised):
             "Phase one": about.facts["Phase one"],
             "Validated": about.n_cases + about.n_controls,
         }
-        verdict = (
-            "Test that the error is the same in cases and controls: chi2 = "
-            f"{self.test.statistic:.2f} on {self.test.df} df, p = {probability(self.test.pvalue)}."
-        )
+        verdict = f"Test of the same error in cases and controls: {result_in_words(self.test)}."
         return Summary(
             "Validation Study",
             facts,

@@ -77,7 +77,7 @@ def trend_test(
         )
     null = f"the odds do not change with {rows.names['exposure']}"
     return replace(
-        score_test(cases @ dose, variance, "Mantel's test for trend", null, alternative),
+        score_test(float(cases @ dose), variance, "Mantel's test for trend", null, alternative),
         notes=tuple(notes),
     )
 

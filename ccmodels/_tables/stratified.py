@@ -37,7 +37,7 @@ class StratifiedTables(Tables):
     tables : list or dict of 2x2 tables, or array of shape (2, 2, K) or (K, 2, 2)
         Rows are exposed and unexposed; columns are cases and controls.
     shift_zeros : bool
-        Add 0.5 to each cell of tables that have a zero, as statsmodels can. No method here needs it.
+        Add 0.5 to each cell of tables that have a zero, as statsmodels can. It is never needed.
     strata_axis : {0, 2}, optional
         Where an array has its strata; needed only for the shape (2, 2, 2).
 
@@ -280,7 +280,7 @@ class StratifiedTables(Tables):
         if self._cells.shape[1] < 2:
             reason = "only one table is informative"
         elif self._cells.sum(axis=0).max() == 2:
-            reason = "1:1 pairs carry no information on it. Test a named modifier with a product term in ConditionalLogit"
+            reason = "1:1 pairs say nothing of it. Use a product term in ConditionalLogit"
         elif not self._is_finite and method != "woolf":
             reason = f"the odds ratio is {self._oddsratio:g} in every table"
         else:
@@ -355,7 +355,8 @@ class StratifiedTables(Tables):
         try:
             equal = [self.test_equal_odds(method="sparse" if self._is_sparse else "tarone")]
         except DataError as error:
-            equal, late = [], [*late, str(error)]
+            equal = []
+            late.append(str(error))
         shown[f"Odds ratios with {level(alpha)} limits"] = ratios
         shown["Tests"] = self._test_table(equal)
         facts = {

@@ -113,7 +113,7 @@ class TwoByTwo(SingleOddsRatio):
         subset: Any = None,
         missing: Missing = "drop",
     ) -> "TwoByTwo":
-        """The table of ``"case ~ exposed"``; the keywords are those of `StratifiedTables.from_formula`."""
+        """The table of ``"case ~ exposed"``; keywords as in `StratifiedTables.from_formula`."""
         return cls._of(
             lambda: counts.from_people(
                 formula,

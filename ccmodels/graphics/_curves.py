@@ -130,7 +130,8 @@ def plot_cumulative_risk(
 ) -> "Figure":
     """The absolute risk over time with its band: a curve for each stratum and row of `data`.
 
-    The arguments are those of `CaseControlResults.absolute_risk`; the index of `data` labels the curves.
+    The arguments are those of `CaseControlResults.absolute_risk`. The index of `data` labels
+    the curves.
     """
     risks = results.absolute_risk(time, data, strata=strata, alpha=alpha)
     outer = list(range(risks.index.nlevels - 1))

@@ -9,7 +9,7 @@ from .._data.notes import label_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers; dashes tell them apart in grey.
+# Okabe and Ito's colours, which stay apart for colour-blind readers; dashes serve in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", "--", "-.", ":")
 INK, FAINT = "#222222", "#999999"

@@ -102,7 +102,7 @@ class CaseCohortSample(Design):
 
     @property
     def keeps_cases(self) -> bool:
-        """Whether all cases stay in the risk sets throughout, the subcohort standing for the rest."""
+        """Whether cases are in the risk sets throughout, the subcohort standing for the rest."""
         return self.estimator in ("lin_ying", "borgan2")
 
     def sampling(self) -> tuple[Array, Array, Array]:
@@ -114,7 +114,7 @@ class CaseCohortSample(Design):
     def is_estimable(self) -> bool:
         _, counts, totals = self.sampling()
         return (
-            self.case.any()
+            bool(self.case.any())
             and bool((counts >= np.minimum(totals, 2)).all())
             and len(self.risk_sets.events) > 0
         )

@@ -96,7 +96,7 @@ class Grouped:
                 step /= 2
             u = u + step
         cov = root @ np.linalg.solve(curvature, root.T)
-        return Mode(root @ u, cov, moments, u @ u / 2, np.linalg.slogdet(curvature)[1])
+        return Mode(root @ u, cov, moments, float(u @ u) / 2, np.linalg.slogdet(curvature)[1])
 
     def nodes(self, log_risk: Array) -> tuple[Array, Array, Array, Moments]:
         """Adaptive Gauss-Hermite quadrature: effects and posterior weights as (nodes, groups),
