@@ -200,6 +200,14 @@ def table_series(rng, n, sigma=0.0):
         return {
             f"{name}*": limit(build(random="year", estimator=name).fit(), "year", 0.4)
             for name in ("marginal", "pql")
+        } | {
+            "pql, t limits": (
+                *build(random="year", estimator="pql")
+                .fit()
+                .t_test("year", use_t=True)
+                .conf_int()[0],
+                0.4,
+            )
         }
     return {
         "conditional*": limit(build().fit(), "year", 0.4),

@@ -107,7 +107,10 @@ def test_yanagawa_s_model_31(estimator):
     close(fit.params, {name: expected[key] for key, name in NAMES.items()})
     close(fit.bse, {name: expected[f"se_{key}"] for key, name in NAMES.items()})
     key = "residual_chi2" if estimator == "wls" else "deviance"
-    close(fit.goodness_of_fit()[:2], [expected[key], expected[f"{key}_p"]])
+    with caught() as warned:
+        test = fit.goodness_of_fit()
+    assert bool(warned) == (estimator == "ml")
+    close(test[:2], [expected[key], expected[f"{key}_p"]])
     for cell, row in fit.fitted_counts().iterrows():
         close(
             row.iloc[2:],

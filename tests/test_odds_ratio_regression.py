@@ -8,6 +8,8 @@ from support import close, gradient, read
 
 import ccmodels as cc
 
+FEW_GROUPS = pytest.mark.filterwarnings("ignore:With only 8 groups")
+
 
 def simulated(rng, log_psi, size=60):
     controls = rng.binomial(size, 0.3, len(log_psi))
@@ -79,6 +81,7 @@ def test_estimating_equations_and_their_sandwich():
         _ = fit.aic
 
 
+@FEW_GROUPS
 def test_marginal_likelihood_by_plain_integration(clustered):
     fit = cc.OddsRatioRegression.from_formula("year", clustered, random="year").fit()
     u = np.linspace(-7, 7, 141)
@@ -111,6 +114,7 @@ def test_marginal_likelihood_by_plain_integration(clustered):
     close(fit.compare_lr_test(fixed).pvalue, stats.chi2.sf(2 * (fit.llf - fixed.llf), 1) / 2)
 
 
+@FEW_GROUPS
 def test_pql_is_a_fixed_point_of_breslow_and_clayton_s_iteration(clustered):
     fit = cc.OddsRatioRegression.from_formula(
         "year", clustered, random="year", estimator="pql"
@@ -152,7 +156,14 @@ def test_smoothing_recovers_a_curve(estimator):
 @pytest.mark.parametrize("estimator", ["marginal", "pql"])
 def test_identical_groups_have_no_spread(estimator):
     data = pd.concat([read("tables_lep_age").iloc[[2]]] * 5).assign(group=range(5))
-    fit = cc.OddsRatioRegression.from_formula("1", data, random="group", estimator=estimator).fit()
+    with pytest.warns(cc.DataWarning, match="only 5 groups.*use_t=True"):
+        fit = cc.OddsRatioRegression.from_formula(
+            "1", data, random="group", estimator=estimator
+        ).fit()
+    close(
+        np.ptp(fit.t_test("Intercept", use_t=True).conf_int()),
+        2 * stats.t.ppf(0.975, 4) * fit.bse.iloc[0],
+    )
     close(
         [fit.sigma, *fit.params], [0, np.log(cc.StratifiedTables.from_counts(data).oddsratio_cml)]
     )

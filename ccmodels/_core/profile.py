@@ -28,6 +28,7 @@ class Profile:
         self.direction = row / self.size
         self.free = likelihood.directions_holding(np.array([index]))
         self.is_excess = index in likelihood.risk.excess
+        self.has_secondary = len(likelihood.risk.secondary) > 0
         self.unit = self._unit_at(best.params)
 
     def _unit_at(self, params: Array) -> float:
@@ -90,7 +91,7 @@ class Profile:
             if abs(gap) < 1e-5:
                 checked = self._checked(fit)
                 if checked.loglik <= fit.loglik + 1e-7:
-                    self.reliable &= fit.converged or fit.escape is not None
+                    self.reliable &= self._is_sound(fit)
                     correction = gap / slope if side * slope > 1e-3 else 0.0
                     return self._value(self._position_of(fit) - correction) * self.size
                 fit, outside = checked, None
@@ -110,6 +111,7 @@ class Profile:
                 # A jump: the outer fit was on a lower ridge, or the profile falls at zero excess.
                 retry = self._toward(inside, far + side * 1e-9)
                 if retry is None or self._gap(retry, z)[0] > 0:
+                    self.reliable &= not self.has_secondary or abs(near) < 1e-6
                     return self._value(near) * self.size
                 inside, outside, latest = retry, None, retry
                 target = far + side * 0.1
@@ -118,6 +120,20 @@ class Profile:
             latest = inside if abs(target - near) <= abs(target - far) * 1.01 else outside
         self.reliable = False
         return side * np.inf if outside is None else self._value(far) * self.size
+
+    def _is_sound(self, fit: Maximum) -> bool:
+        """Whether a fit can be trusted as the highest at its value.
+
+        With modifiers or lambda free, the likelihood has further ridges along its edges and at
+        infinity, so a fit that ends there, or starts from there, may be on the wrong one.
+        """
+        if not self.has_secondary:
+            return fit.converged or fit.escape is not None
+        risk, x = self.likelihood.risk, self.likelihood.x
+        with np.errstate(all="ignore"):
+            return all(
+                f.is_finite and risk.edges(f.params, x)[0].min() > 1e-3 for f in (fit, self.best)
+            )
 
     def _horizon(self, reach: float) -> float:
         """The position beyond which a limit counts as infinite."""
@@ -130,6 +146,7 @@ class Profile:
     def _stuck(self, inside: Maximum, side: int, outside: Maximum | None) -> float:
         """No further value can be reached: the edge for an excess term, else an overflow."""
         if self.is_excess and abs(self._position_of(inside)) < 15:
+            self.reliable &= self._is_sound(inside)
             return float(self.direction @ inside.params) * self.size
         self.reliable &= outside is None
         return side * np.inf

@@ -139,9 +139,8 @@ def _stopped(likelihood: Likelihood, end: Maximum) -> Maximum:
     """Mark parameters that have run off, however the climb came to stop."""
     bound = _HUGE_EXCESS if end.converged else _HUGE_EXCESS / 1e3
     huge = likelihood.risk.excess[_centred_excess(likelihood, end.params) > bound]
-    if not end.converged:
-        secondary = likelihood.risk.secondary
-        huge = np.append(huge, secondary[np.abs(end.params[secondary]) > HUGE_SECONDARY])
+    secondary = likelihood.risk.secondary
+    huge = np.append(huge, secondary[np.abs(end.params[secondary]) > HUGE_SECONDARY + 1e-6])
     if not len(huge):
         return end
     escape = np.zeros(len(end.params)) if end.escape is None else end.escape.copy()
@@ -226,6 +225,12 @@ def _other_starts(likelihood: Likelihood, free: Array, fixed: Array) -> Iterator
     for ray in rays:
         yield _far_along(likelihood, origin, ray, 30.0)
     for j in secondary[:4]:
+        if j in risk.free_mixture:  # outside 0 to 1, a case's risk is unbounded at an edge
+            yield from (
+                _far_along(likelihood, origin + shift * axes[j], ray, 0.3)
+                for shift in (-1.5, 1.5)
+                for ray in rays[1::2]
+            )
         for shift in (-5.0, -1.5, 1.5, 5.0):
             tilted = origin + shift * axes[j]
             for sign in (1, -1) if len(excess) else (0,):

@@ -15,7 +15,7 @@ from .._core.random_effects import estimate_with_spread
 from .._core.tables import informative
 from .._data import counts
 from .._data.frames import Column
-from .._data.notes import choose, recorded
+from .._data.notes import choose, recorded, warn
 from .._data.rows import Missing, Rows
 from .._results import prediction
 from .._results.odds_ratio import OddsRatioResults
@@ -178,6 +178,11 @@ class OddsRatioRegression(Model):
         if not isinstance(self._observed.study.design, RandomTables):
             return super()._estimate(variance, start, maxiter, penalised)
         fit, random = estimate_with_spread(self._observed.study, start, maxiter)
+        if len(random.effects) < 20:
+            warn(
+                f"With only {len(random.effects)} groups sigma is poorly known, and the limits "
+                "tend to be too narrow. Use t_test(..., use_t=True), which allows for that."
+            )
         return fit, {"random": random}
 
 

@@ -46,10 +46,12 @@ def fit_test(observed: Array, expected: Array, df: int, method: FitStatistic) ->
     else:
         statistic = ((observed - expected) ** 2 / expected).sum()
     with recorded() as notes:
-        if (expected < 1).mean() > 0.2:
+        least = 5 if method == "deviance" else 1  # Pearson's statistic bears smaller counts
+        if (expected < least).mean() > 0.2:
             warn(
-                f"{(expected < 1).mean():.0%} of the fitted counts are below 1, so the p-value of "
-                "this test of fit is unreliable. Use coarser groups, or compare_lr_test()."
+                f"{(expected < least).mean():.0%} of the fitted counts are below {least}, so the "
+                "p-value of this test of fit is unreliable. Use "
+                f"{'the Pearson test, ' * (least > 1)}coarser groups or compare_lr_test()."
             )
     name = "Deviance test of fit" if method == "deviance" else "Pearson's test of fit"
     return replace(

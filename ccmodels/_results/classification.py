@@ -10,7 +10,7 @@ from .._core.arrays import Array
 from .._core.designs.multinomial import Multinomials
 from .._core.estimation import find_maximum
 from .._core.tables import third_factor
-from .._data.notes import choose
+from .._data.notes import choose, recorded
 from ..exceptions import UnsupportedError
 from .checks import FitStatistic, fit_test
 from .inference import LikelihoodResults
@@ -156,7 +156,7 @@ class ClassificationResults(LikelihoodResults):
             steps[best] = trials[best]
             present.remove(best)
         selected = self.model._select(np.flatnonzero(np.isin(terms, present))).fit()
-        selected._memo["selection"] = pd.DataFrame({"aic": steps}).rename_axis("dropped")
+        selected._memo["selection"] = pd.Series(steps).to_frame("aic").rename_axis("dropped")
         return selected
 
     @property
@@ -167,7 +167,9 @@ class ClassificationResults(LikelihoodResults):
     def _report(self, alpha: float) -> Report:
         report = super()._report(alpha)
         if self.df_resid > 0:
-            fit = self._remembered("fit", self.goodness_of_fit)
+            with recorded(quiet=True):
+                fit = self._remembered("fit", self.goodness_of_fit)
+            report.notes += fit.notes
             report.facts["Fit"] = (
                 f"{fit.statistic:.2f} on {fit.df} df, p = {probability(fit.pvalue)}"
             )

@@ -65,6 +65,11 @@ def interaction(
             "synergy index hard to read. Take the cell of lowest risk as the reference, with "
             "levels=."
         )
+    if method == "delta" and results.n_cases < 60:
+        warn(
+            f"With only {results.n_cases} cases, the delta method's limits for RERI and AP are "
+            "off by a few percent. Use method='mover'."
+        )
     involved = gradient.any(axis=1)
     cov = (
         gradient[involved].T

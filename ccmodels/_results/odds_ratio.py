@@ -46,6 +46,11 @@ class OddsRatioResults(LikelihoodResults):
     def _odds_terms(self) -> Array:
         return np.arange(len(self._names))
 
+    @property
+    def _df_for_t(self) -> int:
+        groups = len(self._random.effects) if "random" in self._memo else self.nobs
+        return max(groups - len(self._names), 1)
+
     def _equation(self) -> str:
         terms = [
             name if name == "Intercept" else f"b{i} {name}"

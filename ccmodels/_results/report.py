@@ -105,8 +105,8 @@ def _explanations(results: "LikelihoodResults") -> list[str]:
     if len(risk.secondary) and about.likelihood_kind == "full":
         vanishing = listing(results._names[j] for j in risk.secondary)
         notes.append(
-            f"There is no LLR p-value, because {vanishing} would vanish under the null; "
-            "score_test() is valid."
+            f"There is no LLR p-value, because {vanishing} would vanish under the null (nor a "
+            "P-value where it is '-'); score_test() is valid."
         )
     if len(risk.free_mixture):
         notes.append("mixture is 0 if the effects add and 1 if they multiply; its p-value tests 0.")

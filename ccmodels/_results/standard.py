@@ -180,12 +180,16 @@ class StandardResults(Saved, GenericLikelihoodModelResults):
         """Rows less parameters."""
         return self.model.df_resid
 
+    @property
+    def _df_for_t(self) -> int:
+        return self.df_resid
+
     def _plain(self, cov: Array | None = None) -> LikelihoodModelResults:
         """statsmodels' own results on bare arrays, to which its tests are passed."""
         plain = LikelihoodModelResults(
             self.model, self._estimate.params, self._estimate.cov if cov is None else cov
         )
-        plain.df_resid = self.df_resid
+        plain.df_resid = self._df_for_t
         return plain
 
     def cov_params(

@@ -26,9 +26,11 @@ class MisclassificationResults(Saved, Summarised):
     ----------
     counts : pandas.DataFrame
         The corrected counts of each table.
-    oddsratio, oddsratio_observed : float
-        After and before correction; Mantel-Haenszel's if there are several tables.
-    log_oddsratio_se, log_oddsratio_observed_se : float
+    oddsratio : float
+        After correction; Mantel-Haenszel's if there are several tables.
+    log_oddsratio_se : float
+    oddsratio_observed : float
+    log_oddsratio_observed_se : float
     rates : pandas.DataFrame
         The sensitivity and specificity that were assumed.
     """
