@@ -1,6 +1,7 @@
 """Case-cohort fits against R's cch and the Cox model."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.duration.hazard_regression import PHReg
 from support import close, cohort, gradient, peer_cases
@@ -119,3 +120,16 @@ def test_drawing_a_subcohort(wilms):
         drawn.groupby("instit").new_subcohort.sum().tolist() == [362, 203]
         and "new_subcohort" not in wilms
     )
+
+
+@pytest.mark.parametrize("estimator", ["lin_ying", "borgan1", "borgan2"])
+def test_missing_covariates_thin_the_cohort(estimator, wilms):
+    # Two copies of a cohort, one without its covariate, are the cohort itself.
+    options = {"estimator": estimator, "strata": "instit" if "borgan" in estimator else None}
+    doubled = pd.concat([wilms, wilms.assign(unfav=np.nan)], ignore_index=True)
+    with pytest.warns(cc.DataWarning, match="Dropped 1,154 rows"):
+        fit = build(doubled, **options).fit()
+    expected = build(wilms, **options).fit()
+    close([fit.params, fit.bse], [expected.params, expected.bse])
+    scanned = build(doubled, "edrel ~ age", **options).fit().scan(["unfav"], "wald")
+    close(scanned[["estimate", "se"]].iloc[0], [expected.params["unfav"], expected.bse["unfav"]])

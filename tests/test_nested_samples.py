@@ -326,3 +326,25 @@ def test_counter_matching_needs_fixed_counts():
         people, counter_match="proxy", counts={0: 1, 1: 2}, rng=0, prefix="cm_"
     )
     assert (sample.groupby("cm_set").proxy.agg(["size", "sum"]) == [3, 2]).all(axis=None)
+
+
+def test_dropped_rows_count_by_their_frequency():
+    sets = pd.DataFrame(
+        {
+            "set": np.repeat([0, 1], 4),
+            "case": [1, 0, 0, 0] * 2,
+            "x": [1, 0, np.nan, 1, 0, 1, np.nan, 1],
+            "n": [1, 1, 8, 0] * 2,
+            "sampling_offset": np.log(10),
+        }
+    )
+    hazard = nested_fit(sets.assign(time=sets.set + 1), freq_weights="n").cumulative_hazard("time")
+    close(hazard.estimate, [0.01, 0.02])  # ten people in each set, each standing for ten
+
+
+def test_a_saved_matched_sample_keeps_its_strata():
+    fit = nested_fit(cc.sample_risk_sets(cohort(4, 800), match="sex", rng=0))
+    close(
+        pickle.loads(pickle.dumps(fit)).cumulative_hazard("set_time", strata="sex"),
+        fit.cumulative_hazard("set_time", strata="sex"),
+    )

@@ -12,8 +12,10 @@ Array = NDArray[Any]
 
 def critical_value(alpha: float) -> float:
     """The normal quantile of a two-sided interval at level 1 - alpha."""
-    if not 0 < alpha < 1:
-        raise ValueError(f"alpha must lie between 0 and 1 (0.05 for 95% limits), not {alpha!r}.")
+    if not 0 < alpha < 1 or alpha in (0.9, 0.95, 0.99):
+        raise ValueError(
+            f"alpha is the error rate, such as 0.05 for 95% limits; it cannot be {alpha!r}."
+        )
     return float(-ndtri(alpha / 2))
 
 

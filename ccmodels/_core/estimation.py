@@ -91,6 +91,11 @@ def describe(
         inverse = basis @ invert(information) @ basis.T
         cov = to_natural @ _covariance(likelihood, point.params, inverse, variance) @ to_natural.T
         diverging = _diverging(likelihood, best, basis, information)
+        # A sandwich collapses where scores vanish, but an infinite estimate has no bound.
+        runaway = np.flatnonzero(diverging)
+        cov[runaway, runaway] = np.fmax(np.diag(cov), np.diag(to_natural @ inverse @ to_natural.T))[
+            runaway
+        ]
     cov = (cov + cov.T) / 2
     cov[on_edge] = cov[:, on_edge] = np.nan
     is_peak = np.linalg.eigvalsh(information).min(initial=1.0) > 0

@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._core.arrays import Array
 from ..exceptions import DataError
-from .notes import listing, warn
+from .notes import listing, note, warn
 
 Clean = Any
 
@@ -144,8 +144,17 @@ def as_counts(values: Clean, name: str) -> Array:
     return np.round(counts)
 
 
-def as_binary(values: Clean, name: str, positive: Any = None, keyword: str | None = None) -> Array:
-    """1.0 for yes, 0.0 for no, NaN where missing. `positive` is the user's value for yes."""
+def as_binary(
+    values: Clean,
+    name: str,
+    positive: Any = None,
+    keyword: str | None = None,
+    censoring: bool = False,
+) -> Array:
+    """1.0 for yes, 0.0 for no, NaN where missing. `positive` is the user's value for yes.
+
+    With `censoring`, as for the end of follow-up, no may have several values.
+    """
     whole = not isinstance(values, pd.Categorical) and values.dtype.kind in "biu"
     if positive is None and whole and values.min(initial=0) >= 0 and values.max(initial=0) <= 1:
         return np.asarray(values, dtype=np.float32)
@@ -160,7 +169,7 @@ def as_binary(values: Clean, name: str, positive: Any = None, keyword: str | Non
             if keyword
             else "Recode it."
         )
-        if len(levels) > 2:
+        if len(levels) > 2 and not censoring:
             remedy = "It must have two values only: recode it, or set unknown values to NaN."
         raise DataError(
             f"{name!r} has the values {listing(levels, 8)}, which are not plainly 0/1, yes/no or "
@@ -171,7 +180,9 @@ def as_binary(values: Clean, name: str, positive: Any = None, keyword: str | Non
         raise DataError(
             f"{keyword}={positive!r} is not among the values of {name!r}: {listing(levels, 8)}."
         )
-    if len(set(keys)) > 2:
+    if len(set(keys)) > 2 and censoring:
+        note(f"Values of {name!r} other than {positive!r} were taken as censoring.")
+    elif len(set(keys)) > 2:
         raise DataError(
             f"{name!r} has more than two values: {listing(levels, 8)}. Recode it to two, or choose "
             "the rows to compare with subset=."

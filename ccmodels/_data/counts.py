@@ -13,6 +13,7 @@ from .expressions import caller_namespace, parse
 from .frames import Column, Source
 from .notes import listing, warn
 from .rows import Convert, Missing, Rows, binary
+from .samples import refuse_ignored_offset
 
 CELLS = ("exposed_cases", "exposed_controls", "unexposed_cases", "unexposed_controls")
 
@@ -44,6 +45,7 @@ def read_exposure(
     rows.read_outcome(parsed.left, namespace, case, freq_weights, as_counts)
     rows.read_expression("exposure", parsed.terms[0][0], namespace, convert)
     rows.read_groups("strata", strata)
+    refuse_ignored_offset(rows, None, takes_offset=False)
     return rows
 
 
@@ -131,7 +133,8 @@ def _oriented(table: Any) -> Array:
         except ValueError:
             return np.asarray(table, dtype=object)
     words = [{str(label).strip().casefold().rstrip("s") for label in axis} for axis in table.axes]
-    if words[0] == {"case", "control"} or words[1] == {"exposed", "unexposed"}:
+    rows_are_outcome = str(table.index.name).casefold() in ("case", "outcome", "disease", "event")
+    if rows_are_outcome or words[0] == {"case", "control"} or words[1] == {"exposed", "unexposed"}:
         table = table.T
     values = table.to_numpy()
     for axis, labels in enumerate(table.axes):

@@ -82,6 +82,10 @@ def names_in(code: str) -> Names:
             f"name, write Q({code!r})."
         ) from error
     nodes = list(ast.walk(tree))
+    for node in nodes:
+        match node:
+            case ast.BinOp(op=ast.BitXor(), right=ast.Constant()):
+                raise DataError(f"In {code}, ^ is Python's exclusive or. For a power, write **.")
     calls = [(n.func, n) for n in nodes if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)]
     skipped = {id(function) for function, _ in calls}
     bound = {n.arg for n in nodes if isinstance(n, ast.arg)}

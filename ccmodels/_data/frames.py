@@ -157,7 +157,10 @@ class Source:
             texts = [
                 str(cell) for cell in (*cells, *(label if isinstance(label, tuple) else [label]))
             ]
-            if any(name in text.replace(";", " ").replace('"', " ").split() for text in texts):
+            is_header = all(isinstance(cell, str) or pd.isna(cell) for cell in cells)
+            if is_header and any(
+                name in text.replace(";", " ").replace('"', " ").split() for text in texts
+            ):
                 return (
                     f"That name appears in data row {row + 1}, so a title row seems to stand above "
                     "the header: read the file with skiprows= or header=."

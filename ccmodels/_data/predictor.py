@@ -100,14 +100,15 @@ class Predictor:
         )
 
     def levels_of(self, variable: str) -> tuple[Any, ...] | None:
-        """The levels of a variable that enters as categories, the reference first."""
+        """The levels of a variable that is coded against a reference, the reference first."""
         for terms in self.parts.values():
             for term in terms.terms:
                 for code, contrast in (pair for piece in term.pieces for pair in piece):
                     factor = terms.factors[code]
                     if contrast is not None and factor.levels and factor.column == variable:
-                        rank = np.argsort(contrast.any(axis=1), kind="stable")
-                        return tuple(factor.levels[i] for i in rank)
+                        coded = np.abs(contrast).sum(axis=1) > 0
+                        if not coded.all():
+                            return tuple(factor.levels[i] for i in np.argsort(coded, kind="stable"))
         return None
 
     def fill(self, values: Mapping[str, Mapping[str, Array]], size: int) -> Array:

@@ -83,7 +83,13 @@ class Rows:
         """Read labels that may come as a list of column names; see `groups`."""
         if given is not None:
             for i, part in enumerate(given if self.are_names(given) else [given]):
-                self.read(f"{role} {i + 1}" if i else role, part, labels=True)
+                key = f"{role} {i + 1}" if i else role
+                self.read(key, part, labels=True)
+                if isinstance(self[key], pd.Categorical) and "." in self[key].categories:
+                    raise DataError(
+                        f"{self.names[key]!r} has the value '.', which Stata and SAS write for "
+                        "missing. Read the file with na_values='.', or recode it."
+                    )
 
     def are_names(self, given: Any) -> bool:
         """Whether a list holds column names rather than a label for each row."""
@@ -110,8 +116,10 @@ class Rows:
             codes = encode(codes.astype(np.int64) * len(levels) + more)[0]
         first = np.empty(codes.max(initial=-1) + 1, dtype=np.intp)
         first[codes] = np.arange(len(codes))
-        arrays = [levels[part[first]] for part, levels in parts]
-        return codes, pd.MultiIndex.from_arrays(arrays, names=[self.names[name] for name in roles])
+        names = [self.names[name] for name in roles]
+        return codes, pd.MultiIndex(
+            [p[1] for p in parts], [p[0][first] for p in parts], names=names
+        )
 
     def read_variables(self, codes: list[str], namespace: Mapping[str, Any]) -> Scope:
         """Read the columns that a formula's expressions name; see `variables`."""
@@ -142,6 +150,11 @@ class Rows:
         inner.keep(complete)
         factor = Factor(code, tuple(scope.variables), {})
         value = factor.evaluate(inner.variables, scope.environment, learn=True)
+        if isinstance(value, Coded) and (value.contrast is not None or value.levels is not None):
+            raise DataError(
+                f"The coding in {code} has no effect here. Name the column alone, and use "
+                "reference=, exposed= or case=."
+            )
         value = value.data if isinstance(value, Coded) else value
         if np.shape(value) != (len(inner),):
             raise DataError(f"{code} must give one value for each row.")
@@ -239,3 +252,7 @@ class Rows:
 def binary(positive: Any = None, keyword: str | None = None) -> Convert:
     """A converter to yes or no, where `keyword` is the argument that names the value for yes."""
     return partial(as_binary, positive=positive, keyword=keyword)
+
+
+def event_status(case: Any) -> Convert:
+    return partial(as_binary, positive=case, keyword="case", censoring=True)

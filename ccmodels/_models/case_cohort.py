@@ -11,7 +11,8 @@ from .._core.designs.case_cohort import CaseCohortSample, Estimator
 from .._data.frames import Column
 from .._data.notes import choose, listing, note, plural, recorded, warn, whole_number
 from .._data.predictor import Form
-from .._data.rows import Missing, Rows, binary
+from .._data.rows import Missing, Rows, event_status
+from .._data.samples import read_membership, refuse_ignored_strata
 from .._data.times import as_times, follow_up
 from ..exceptions import DataError, UnsupportedError
 from .base import Model
@@ -107,11 +108,16 @@ class CaseCohort(Model):
                     "CaseCohort needs the exit time before the ~, and status= and subcohort=."
                 )
             reader.read_offset(offset)
-            rows.read("status", status, binary(case, "case"))
-            rows.read("subcohort", subcohort, binary())
+            rows.read("status", status, event_status(case))
+            read_membership(rows, "subcohort", subcohort, "status")
             rows.read_groups("strata", strata)
             rows.read_expression("exit", reader.left[0], reader.namespace, as_times)
             rows.read("entry", entry, as_times)
+            refuse_ignored_strata(rows, subcohort)
+            if np.array_equal(rows["exit"], rows["status"], equal_nan=True):
+                raise DataError(
+                    "The left side of the formula must be the exit time, not the status."
+                )
             rows.drop_incomplete(missing, ["status", "subcohort", *rows.group_roles("strata")])
             rows["codes"], labels = rows.groups("strata")
             sizes = _cohort_sizes(rows, labels, cohort_size)
@@ -131,6 +137,7 @@ class CaseCohort(Model):
                 ties == "efron",
             )
             _check(design, labels)
+            reader.columns["ratio"] = "rate ratio"
             facts = {
                 "Cohort": f"{sizes.sum():,.0f}",
                 "Subcohort": f"{design.subcohort.sum():,}",
@@ -146,7 +153,7 @@ class CaseCohort(Model):
                 design,
                 notes,
                 method=_METHODS[estimator],
-                outcome=rows.names["status"],
+                outcome=f"{rows.names['exit']}, {rows.names['status']}",
                 facts=facts,
             )
 

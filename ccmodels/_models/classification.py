@@ -94,7 +94,7 @@ class ClassificationModel(Model):
             rows.keep(np.isin(np.arange(nobs), first))
             order = np.argsort(first)
             counts, reader.columns["cells"] = counts[:, order], labels[order]
-            reader.columns["strata"] = list(fixed)
+            reader.columns |= {"strata": list(fixed), "cell_order": np.argsort(order)}
 
             stratum, stratum_labels = rows.groups("strata")
             totals = group_sums(counts, stratum, len(stratum_labels))

@@ -114,6 +114,11 @@ class Reader:
         if isinstance(offset, int | float):
             offset = np.full(len(self.rows.source), float(offset)) if offset else None
         self.rows.read("offset", offset, as_numbers)
+        if offset is not None and (np.abs(self.rows["offset"]) > 100).any():
+            warn(
+                f"The offset {self.rows.names['offset']!r} exceeds 100, though it is added to the "
+                "log odds. Should it be a logarithm?"
+            )
 
     def predictor(
         self,
@@ -248,7 +253,7 @@ def _with_array(source: Source, array: Any, letter: str) -> tuple[Source, list[s
             raise DataError(
                 f"An array of covariates must have one or two dimensions, not {values.ndim}."
             )
-        frame = pd.DataFrame(values, copy=False)
+        frame = pd.DataFrame(values, copy=True)
         numbers = iter(range(1, frame.shape[1] + 1))
         ones = [
             letter == "x" and values.dtype.kind in "if" and bool((c == 1).all())

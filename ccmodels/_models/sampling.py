@@ -9,11 +9,12 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.designs.matched import MatchedSets
 from .._core.designs.unmatched import Unmatched, sampling_shift
-from .._data.columns import as_counts, as_numbers, clean
+from .._data.columns import as_counts, as_numbers
 from .._data.frames import Column
 from .._data.notes import listing, note, plural, proportion, recorded
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows
+from .._data.samples import check_outcome_of_sets, refuse_ignored_offset, varies_within
 from .._results.records import Description, LostRows, Observations
 from ..exceptions import DataError
 from .reading import Reader
@@ -62,6 +63,8 @@ def build(
             reader.rows.read("set_weights", set_weights, as_numbers)
             return _matched(reader, missing, form, mixture, notes)
         reader.rows.drop_incomplete(missing)
+        if offset is None:
+            refuse_ignored_offset(reader.rows, None)
         design = Unmatched(*reader.rows.people(), prevalence, weighted)
         description, observations = reader.assemble(
             *reader.predictor(form, mixture, intercept=True),
@@ -84,7 +87,9 @@ def _matched(
     before = _sets_before_dropping(rows, incomplete) if incomplete.any() else None
     rows.drop_incomplete(missing)
     sets, labels = rows.groups("groups")
-    _check_sampling_offset(reader, sets)
+    if "offset" not in reader.columns:
+        refuse_ignored_offset(rows, sets)
+    check_outcome_of_sets(rows)
     source, case, freq = rows.people()
     copies, weights = (
         _set_level(rows, role, sets, labels) for role in ("set_counts", "set_weights")
@@ -119,9 +124,13 @@ def _matched(
     )
     columns = rows.source.frame.columns if rows.get("offset") is not None else ()
     carried = [name for name in columns if str(name).endswith(_SAMPLER_COLUMNS)]
+    recorded_on = [
+        str(rows.source.frame[name].iloc[0]) for name in carried if name.endswith("matched_on")
+    ]
+    carried += [name for text in recorded_on for name in text.split("; ") if name in columns]
     kept = tuple(dict.fromkeys([*observations.used, *carried]))
     return description, replace(
-        observations, set_labels=labels, used=kept, lost=before and before[1]
+        observations, sets=sets, set_labels=labels, used=kept, lost=before and before[1]
     )
 
 
@@ -132,18 +141,12 @@ def _sets_before_dropping(rows: Rows, incomplete: Array) -> tuple[int, LostRows]
     # Dropping rows keeps the order of the labels, so a set's new code is its rank among those left.
     left = np.bincount(sets[~incomplete], minlength=sets.max() + 2) > 0
     codes = np.where(left, np.cumsum(left) - 1, -1)[sets[incomplete]]
+    people = np.nan_to_num(np.add(*rows.counts())[incomplete], nan=1.0)
     offset = rows.get("offset")
     offsets = np.zeros(len(codes)) if offset is None else offset[incomplete]
     return int(sets.max()) + 1, LostRows(
-        int((rows.counts()[0][incomplete] != 0).sum()), codes, offsets
+        int((rows.counts()[0][incomplete] != 0).sum()), codes, offsets, people
     )
-
-
-def _varies(values: Array, sets: Array) -> Array:
-    """The sets in which the values are not all the same."""
-    one = np.zeros(sets.max() + 1)
-    one[sets] = values
-    return np.unique(sets[np.abs(one[sets] - values) > 1e-9 * np.abs(values)])
 
 
 def _set_level(rows: Rows, role: str, sets: Array, labels: pd.Index) -> Array | None:
@@ -155,23 +158,10 @@ def _set_level(rows: Rows, role: str, sets: Array, labels: pd.Index) -> Array | 
             f"{rows.names[role]!r} is negative in rows {rows.describe(values < 0)}. Weights must "
             "be zero or more."
         )
-    varying = _varies(values, sets)
+    varying = varies_within(values, sets)
     if len(varying):
         raise DataError(
             f"{role} must be the same for a whole set, but {rows.names[role]!r} varies within the "
             f"sets {listing(labels[varying])}. For counts of people in a row, use freq_weights=."
         )
     return values
-
-
-def _check_sampling_offset(reader: Reader, sets: Array) -> None:
-    rows = reader.rows
-    for name in rows.source.frame.columns if "offset" not in reader.columns else ():
-        if isinstance(name, str) and name.endswith("sampling_offset"):
-            values = as_numbers(clean(rows.source.column(name).iloc[rows.frame_rows], name), name)
-            if len(_varies(values, sets)):
-                raise DataError(
-                    f"The column {name!r} varies within sets, as in a counter-matched sample, and "
-                    f"leaving it out can reverse the result. Pass offset={name!r}, or offset=0 to "
-                    "ignore it."
-                )

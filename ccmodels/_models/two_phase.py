@@ -14,7 +14,8 @@ from .._data.columns import as_counts
 from .._data.frames import Column, Source
 from .._data.notes import choose, listing, note, plural, proportion, recorded, warn
 from .._data.predictor import Form
-from .._data.rows import Missing, Rows, binary
+from .._data.rows import Missing, Rows
+from .._data.samples import read_membership
 from .._results.shapes import HypothesisTest, chi_squared, result_in_words
 from .._results.two_phase import TwoPhaseResults
 from ..exceptions import DataError, UnsupportedError
@@ -115,7 +116,7 @@ class TwoPhase(Model):
             covariates = rows.roles
             reader.read_outcome(case, freq_weights)
             rows.read_groups("strata", strata)
-            rows.read("phase2", phase2, binary())
+            read_membership(rows, "phase2", phase2, "cases" if rows.get("case") is None else "case")
             rows.drop_incomplete(missing, [role for role in rows.roles if role not in covariates])
             rows["codes"], labels = rows.groups("strata")
             counts = group_sums(np.array(rows.counts()), rows["codes"], len(labels))
@@ -131,10 +132,13 @@ class TwoPhase(Model):
             design = TwoPhaseSample(
                 source, is_case, freq, rows["codes"][source], counts, estimator, fixed, prevalence
             )
-            if estimator == "schill" and (design.phase2 == counts).all():
+            if (design.phase2 == counts).all():
+                note(
+                    "Everyone in the data was measured, so this is ordinary logistic regression. "
+                    "If the unmeasured were left out, put them back or give phase1_counts=."
+                )
                 # Schill's would count everyone twice; Breslow and Cain's offsets are then zero.
-                design = replace(design, estimator="pseudo")
-                note("Everyone was measured, so this is ordinary logistic regression.")
+                design = replace(design, estimator="pseudo") if estimator == "schill" else design
             _check(design, labels)
             columns = ["phase 1 cases", "phase 1 controls", "phase 2 cases", "phase 2 controls"]
             table = pd.DataFrame(

@@ -8,8 +8,9 @@ import pandas as pd
 
 from .._core.arrays import critical_value, group_sums, invert
 from .._core.designs.matched import MatchedSets
+from .._data.columns import Clean
 from .._data.notes import listing, warn
-from ..exceptions import UnsupportedError
+from ..exceptions import DataError, UnsupportedError
 from .contrasts import check_variable, constant, fitted_variables
 from .prediction import log_risk
 from .shapes import delta_variance, estimates
@@ -41,19 +42,15 @@ def attributable_fraction(
             f"reference= names {listing(given.keys() - set(names))}, which is not an exposure here."
         )
     rows = design.source[design.case]
-    columns = {name: values[rows] for name, values in fitted_variables(results).items()}
+    variables = fitted_variables(results)
+    columns = {name: values[rows] for name, values in variables.items()}
     for name in names:
         check_variable(predictor, name)
-        value = given.get(name, (predictor.levels_of(name) or (0,))[0])
-        if (
-            name not in given
-            and predictor.levels_of(name) is None
-            and fitted_variables(results)[name].min() > 0
-        ):
-            warn(
-                f"Nobody has {name} = 0, the level taken as unexposed. Give reference= if another "
-                "is meant."
-            )
+        value = (
+            given[name]
+            if name in given
+            else _unexposed(name, predictor.levels_of(name), variables[name])
+        )
         columns[name] = constant(value, name, len(rows))
     unexposed, gradient = log_risk(study.risk, fit.params, predictor.matrix(columns, len(rows)))
     actual, actual_gradient = log_risk(study.risk, fit.params, study.exog[:, rows])
@@ -89,3 +86,16 @@ def attributable_fraction(
             critical_value(alpha) * se / remaining * np.array([1, -1])
         )
     return estimates([" + ".join(names)], 1 - remaining, lower, upper, se=se)
+
+
+def _unexposed(name: str, levels: tuple[Any, ...] | None, values: Clean) -> Any:
+    if levels:
+        return levels[0]
+    if isinstance(values, pd.Categorical):
+        raise DataError(f"Say which level of {name!r} is unexposed, with reference=.")
+    if values.min() > 0:
+        warn(
+            f"Nobody has {name} = 0, the level taken as unexposed. Give reference= if another is "
+            "meant."
+        )
+    return 0

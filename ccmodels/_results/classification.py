@@ -50,7 +50,9 @@ class ClassificationResults(LikelihoodResults):
                 strict=True,
             )
         )
-        return pd.DataFrame(columns, self._about.columns["cells"]).sort_index()
+        return pd.DataFrame(columns, self._about.columns["cells"]).iloc[
+            self._about.columns["cell_order"]
+        ]
 
     def goodness_of_fit(self, method: FitStatistic | None = None) -> HypothesisTest:
         """The ``"deviance"`` or ``"pearson"`` test of fit.
@@ -71,7 +73,7 @@ class ClassificationResults(LikelihoodResults):
     def odds_ratio_table(self, alpha: float = 0.05) -> pd.DataFrame:
         """The odds ratio of each combination of the factors, against the first in its stratum."""
         cells: pd.Index = self._about.columns["cells"]
-        order, size = cells.argsort(), len(cells)
+        order, size = self._about.columns["cell_order"], len(cells)
         contrast = (self._study.exog[:, :size] - self._study.exog[:, size:])[:, order]
         _, first, which = np.unique(
             self._design.samples[:size][order], return_index=True, return_inverse=True

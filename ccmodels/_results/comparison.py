@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import least_squares
 
-from .._data.notes import listing, note, warn
+from .._core.arrays import Array
+from .._data.notes import listing, note, recorded, warn
 from ..exceptions import DataError, UnsupportedError
 from .shapes import HypothesisTest, chi_squared
 
@@ -106,13 +108,54 @@ def likelihood_ratio(full: "LikelihoodResults", restricted: "LikelihoodResults")
 
 
 def _may_be_nested(full: "LikelihoodResults", restricted: "LikelihoodResults") -> bool:
-    """False if both are log-linear and the restricted columns lie outside the span of the full."""
-    fits = (full, restricted)
-    if any(fit.model._observations is None or not fit._risk.is_loglinear for fit in fits):
+    """Whether the full model can reproduce the relative risks of the restricted fit."""
+    columns = _columns_on_rows_of(full, restricted)
+    if columns is None or not restricted._estimate.is_regular:
+        if not set(restricted._about.predictor.variables) <= set(full._about.predictor.variables):
+            warn(
+                "The restricted model has other variables, and could not be checked to be nested "
+                "in this one."
+            )
         return True
-    if not all(map(np.array_equal, full._observed.counts(), restricted._observed.counts())):
-        return True  # the rows are in another order
-    if not full._observed.index.equals(restricted._observed.index):
-        return True
-    columns = restricted._study.exog
-    return len(full._study.with_columns(columns).cancelled) == len(columns)
+    study, likelihood = full._study, full._study.likelihood
+    with np.errstate(all="ignore"):
+        target = study.laid_out(
+            restricted._risk.evaluate(restricted._estimate.params, columns).value[None]
+        )
+
+    def gap_and_slopes(params: Array) -> Array:
+        with np.errstate(all="ignore"):
+            fitted = likelihood.risk.evaluate(params, likelihood.x)
+            both = np.vstack([fitted.value - target, fitted.jacobian])
+            study.design.centre(both)
+        return np.nan_to_num(both, nan=1e6, posinf=1e6, neginf=-1e6)
+
+    size = np.linalg.norm(gap_and_slopes(likelihood.start())[0])
+    for start in (likelihood.working(full._estimate.params), likelihood.start()):
+        found = least_squares(
+            lambda p: gap_and_slopes(p)[0], start, lambda p: gap_and_slopes(p)[1:].T, max_nfev=100
+        )
+        if np.linalg.norm(found.fun) <= 1e-4 * size + 1e-7:
+            return True
+    return False
+
+
+def _columns_on_rows_of(full: "LikelihoodResults", restricted: "LikelihoodResults") -> Array | None:
+    if full.model._observations is None or restricted.model._observations is None:
+        return None
+    ours, theirs, predictor = full._observed, restricted._observed, restricted._about.predictor
+    if ours.index.equals(theirs.index) and all(map(np.array_equal, ours.counts(), theirs.counts())):
+        shared = [name for name in full._names if name in restricted._names]
+        if all(
+            np.array_equal(*(fit._study.exog[fit._names.index(name)] for fit in (full, restricted)))
+            for name in shared
+        ):
+            return restricted._study.exog
+    try:
+        with recorded(quiet=True):
+            columns = predictor.matrix(
+                predictor.read(ours.source, ours.positions).variables, len(ours.index)
+            )
+    except ValueError:
+        return None
+    return columns if columns.shape[1] == full._study.exog.shape[1] else None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.columns import Clean, as_numbers, clean
-from .._data.notes import listing
+from .._data.notes import listing, recorded
 from .._data.predictor import Predictor
 from ..exceptions import DataError
 from .prediction import contrast
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 
 def check_variable(predictor: Predictor, name: str) -> None:
+    if name in predictor.variables and not any(
+        term and name in term.variables for term in predictor.terms
+    ):
+        raise DataError(f"{name!r} was left out of the model, so its effect is unknown.")
     if name not in predictor.variables:
         raise DataError(
             f"{name!r} is not a variable of the model. They are {listing(predictor.variables, 12)}."
@@ -31,7 +35,15 @@ def constant(value: Any, name: str, size: int) -> Clean:
 
 def fitted_variables(results: "CaseControlResults") -> dict[str, Clean]:
     observed = results._observed
-    return results._about.predictor.read(observed.source, observed.positions).variables
+    predictor = results._about.predictor
+    with recorded(quiet=True):
+        variables = predictor.read(observed.source, observed.positions).variables
+    # Before pandas 3, a change made in place reaches the frame that the model holds.
+    if not np.allclose(predictor.matrix(variables, results.nobs), observed.study.exog, 1e-9, 0):
+        raise DataError(
+            "The data were changed in place after the model was built. Build and fit it again."
+        )
+    return variables
 
 
 def held_at(
@@ -39,7 +51,7 @@ def held_at(
 ) -> dict[str, Clean]:
     """The other variables on a few rows: as in `at`, or else spread over their observed values."""
     predictor, at = results._about.predictor, dict(at or {})
-    for name in [*varied, *at]:
+    for name in [*varied, *(name for name in at if name not in predictor.variables)]:
         check_variable(predictor, name)
     others = [name for name in predictor.variables if name not in varied and name not in at]
     columns = {}

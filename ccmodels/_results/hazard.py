@@ -9,7 +9,7 @@ from .._core.arrays import Array, critical_value, group_members, group_sums
 from .._core.designs.matched import MatchedSets
 from .._data.columns import as_numbers, clean, encode
 from .._data.frames import Column
-from .._data.notes import listing, plural
+from .._data.notes import listing, plural, warn
 from .._data.rows import Rows
 from .._data.times import as_times, to_days
 from ..exceptions import DataError, UnsupportedError
@@ -31,8 +31,8 @@ def cumulative_hazard(
             "The cumulative hazard needs a matched fit to sampled risk sets, without set_weights."
         )
     _check_sample(results, strata)
-    sets = np.zeros(study.exog.shape[1], dtype=np.intp)
-    sets[design.source] = design.sets
+    assert observed.sets is not None
+    sets = observed.sets.astype(np.intp)
     codes, labels = observed.read_groups("strata", strata)
     times = _by_set(observed, observed.read("time", time, as_times), sets, "time")
     stratum = _by_set(observed, codes, sets, "strata")
@@ -64,10 +64,10 @@ def cumulative_hazard(
             source.frame.index,
             log_risk(study.risk, params, new_columns(predictor, source)[predictor.kept]),
         )
-    curves = {}
+    curves, asked = {}, None if at is None else _report_times(at, times)
     for members in group_members(stratum):
         members = members[np.argsort(times[members], kind="stable")]
-        when = np.unique(times[members]) if at is None else _report_times(at, times)
+        when = np.unique(times[members]) if asked is None else asked
         reached = np.searchsorted(to_days(times[members]), to_days(when), side="right")
         sums = np.hstack([np.zeros((len(steps), 1)), np.cumsum(steps[:, members], axis=1)])[
             :, reached
@@ -103,6 +103,12 @@ def _report_times(at: Any, times: Array) -> Array:
     when = as_times(clean(pd.Series(at if np.ndim(at) else [at]), "at", False), "at")
     if when.dtype.kind != times.dtype.kind or np.isnan(when).any():
         raise DataError("at= must hold dates if the set times are dates, and otherwise numbers.")
+    days = to_days(times)
+    if to_days(when).max() > days.max() + np.ptp(days) / 4:
+        warn(
+            f"The last case is at {times.max()}, and the estimate is flat after that. It means "
+            "nothing beyond the end of follow-up."
+        )
     return when
 
 
@@ -197,11 +203,15 @@ def _weights(results: "CaseControlResults", sets: Array, people: Array) -> Array
     kept = part[: len(sets)]
     remaining = np.bincount(kept, people, part.max() + 1)
     totals = np.bincount(
-        part, np.exp(every_offset) * np.append(people, np.ones(len(part) - len(sets)))
+        part, np.exp(every_offset) * np.append(people, lost.people if lost else [])
     )
 
     # The sampler's own counts also reveal controls taken out before the model saw them.
-    frame, prefix, whole = observed.source.frame, _prefix(name), bool(remaining.all())
+    frame, prefix, whole = (
+        observed.source.frame,
+        _prefix(name),
+        bool((remaining > 0)[totals > 0].all()),
+    )
     if name == f"{prefix}sampling_offset" and f"{prefix}n_at_risk" in frame:
         totals[kept] = np.maximum(
             totals[kept], observed.read("n_at_risk", f"{prefix}n_at_risk", as_numbers)
@@ -209,14 +219,16 @@ def _weights(results: "CaseControlResults", sets: Array, people: Array) -> Array
     if whole and f"{prefix}n_in_risk_set" in frame:
         expected = observed.read("n_in_risk_set", f"{prefix}n_in_risk_set", as_numbers)
         whole = np.allclose(
-            np.bincount(sets, people * (totals / remaining)[kept])[sets], expected, 1e-6
+            np.bincount(sets, people * (totals / np.maximum(remaining, 1))[kept])[sets],
+            expected,
+            1e-6,
         )
     if not whole:
         raise DataError(
             "Dropping controls left some sets with nobody from one of the sampling levels, so "
             "their risk sets cannot be estimated. Keep every row, and fill in missing values."
         )
-    return people * (totals / remaining)[kept]
+    return people * (totals / np.maximum(remaining, 1))[kept]
 
 
 def _prefix(offset: Any) -> str:

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from .._core.arrays import Array, critical_value
+from .._data.columns import encode
 from .._data.notes import choose, warn
 from ..exceptions import DataError
 from .contrasts import check_variable, contrasts, fitted_variables
@@ -30,9 +31,16 @@ def _two_levels(
     if name in given:
         return given[name]
     levels = results._about.predictor.levels_of(name)
-    if levels is None and results.model._observations is not None:
-        values = np.unique(fitted_variables(results)[name])
+    if levels is None:
+        values = encode(fitted_variables(results)[name])[1]
         levels = tuple(values) if len(values) == 2 else None
+        if levels is None and (
+            values.dtype.kind not in "iuf" or not values[0] <= 0 < 1 <= values[-1]
+        ):
+            raise DataError(
+                f"{name!r} runs from {values[0]} to {values[-1]}. Say which two values to "
+                f"compare: levels={{{name!r}: (low, high)}}."
+            )
     if levels is not None and len(levels) != 2:
         raise DataError(
             f"{name!r} has {len(levels)} levels. Choose two: "

@@ -180,11 +180,9 @@ def _chances(
     """Each person's chance of being a case, given the set and its cases (at least one)."""
     known = np.isfinite(values)
     if own is not None:
-        assert isinstance(own.study.design, MatchedSets)
+        assert own.sets is not None
         cases, controls = own.counts()
-        sets = np.zeros(len(values), dtype=np.intp)
-        sets[own.study.design.source] = own.study.design.sets
-        sets = sets if groups is None else own.read_groups("groups", groups)[0]
+        sets = own.sets if groups is None else own.read_groups("groups", groups)[0]
         sets, cases, controls = sets[known], cases[known], controls[known]
     else:
         rows.read_groups("groups", _column(about, "groups", groups))
@@ -193,6 +191,11 @@ def _chances(
         )
         if has_outcome:
             weights = about.columns.get("freq_weights")
+            if weights is None and "freq_weights" in about.columns:
+                raise DataError(
+                    "The model's freq_weights came from an array, so the size of these sets is "
+                    "unknown. Fit with a column name."
+                )
             weights = weights if weights is not None and rows.source.find(weights) else None
             rows.read_outcome(about.columns["outcome"], {}, about.columns.get("case"), weights)
         known &= ~rows.incomplete([r for r in rows.roles if r != "case"])

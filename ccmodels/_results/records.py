@@ -53,6 +53,7 @@ class LostRows:
     n_cases: int
     sets: Array  # -1 where none of the set is left
     offsets: Array
+    people: Array
 
 
 @record("observations")
@@ -62,6 +63,7 @@ class Observations:
     positions: Array | None  # of the complete rows
     used: tuple[str, ...]  # the columns of the frame that the model read
     study: Study
+    sets: Array | None = None  # of each row
     set_labels: pd.Index | None = None
     selected: Array | None = None  # the rows of `subset`
     lost: LostRows | None = None

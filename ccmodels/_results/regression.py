@@ -99,7 +99,11 @@ class CaseControlResults(LikelihoodResults):
                 raise DataError(
                     f"reference must have one row or {len(source):,}, not {len(given):,}."
                 )
-            for name in given if isinstance(reference, Mapping) else ():
+            for name in (
+                given.columns.difference(predictor.variables)
+                if isinstance(reference, Mapping)
+                else ()
+            ):
                 contrasts.check_variable(predictor, name)
             given = given.iloc[np.arange(len(source)) % len(given)]
             frame = source.frame.assign(

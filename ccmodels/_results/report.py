@@ -63,8 +63,13 @@ def build(results: "LikelihoodResults", alpha: float) -> Report:
     if by_profile.any():
         table["limits"] = np.where(by_profile, "profile", "Wald")
         table = table.drop(columns="z")
-    ratios.columns = ["odds ratio", *bounds, "P-value"]
-    tables = {"": table, f"Odds ratios with {level(alpha)} limits": ratios, **about.tables}
+    ratio = about.columns.get("ratio", "odds ratio")
+    ratios.columns = [ratio, *bounds, "P-value"]
+    tables = {
+        "": table,
+        f"{ratio.capitalize()}s with {level(alpha)} limits": ratios,
+        **about.tables,
+    }
     notes = [*_explanations(results), *about.notes, *results._notes, *late_notes]
     return Report(f"{type(results.model).__name__} Results", names, _facts(results), tables, notes)
 

@@ -90,10 +90,11 @@ def _locate(observed: Observations, candidates: Any) -> tuple[pd.Index, Any, Arr
     elif isinstance(candidates, pd.Series):
         candidates = candidates.to_frame()
     elif isinstance(candidates, dict) or hasattr(candidates, "get_columns"):
-        candidates = Source.of(candidates).frame
-        candidates = candidates.set_axis(
-            source.frame.index if len(candidates) == len(source) else candidates.index
-        )
+        given = candidates if isinstance(candidates, dict) else candidates.to_dict()
+        values = {
+            name: source.values(observed.widened(v), str(name)).array for name, v in given.items()
+        }
+        candidates = pd.DataFrame(values, source.frame.index)
     elif not isinstance(candidates, pd.DataFrame):
         candidates = np.asanyarray(candidates)
         candidates = candidates[:, None] if candidates.ndim == 1 else candidates

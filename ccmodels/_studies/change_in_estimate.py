@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.expressions import parse
 from .._data.frames import Source
-from .._data.notes import plural, recorded, warn
+from .._data.notes import listing, plural, recorded, warn
 from .._models.base import Model
 from .._models.excess_risk import ExcessRisk
 from .._models.linear_odds import LinearOdds
@@ -41,7 +42,7 @@ def change_in_estimate(
     candidates : list of str
         Formula terms. In an excess-risk model they enter log-linearly.
     exposure : str, optional
-        The name of the parameter to follow; by default the first after the intercept.
+        The name of the parameter to follow; by default the first term of the formula.
     alpha : float
     fit_options : mapping, optional
         Keywords for `fit`.
@@ -105,11 +106,7 @@ def change_in_estimate(
         }
     if lost:
         warn(f"{plural(lost, 'row')} with a missing candidate were left out of every fit.")
-    if exposure is None:
-        names = models["base"].exog_names[models["base"].k_constant :]
-        if not names:
-            raise DataError("The formula has no exposure.")
-        exposure = names[0]
+    exposure = exposure or _first_written(formula, models["base"])
     table = []
     for built in (models | {"all": widest}).values():
         index = built._description.predictor.locate(exposure)
@@ -122,4 +119,26 @@ def change_in_estimate(
     estimate, lower, upper, nobs = np.array(table).T
     with np.errstate(all="ignore"):
         change = 100 * (estimate / estimate[0] - 1)
-    return estimates([*models, "all"], estimate, lower, upper, change=change, nobs=nobs.astype(int))
+    return estimates(
+        pd.Index([*models, "all"], name=f"{exposure}, adjusted for"),
+        estimate,
+        lower,
+        upper,
+        change=change,
+        nobs=nobs.astype(int),
+    )
+
+
+def _first_written(formula: str, model: Model) -> str:
+    """patsy puts categorical terms first, so the order of the parameters is no guide."""
+    predictor, written = model._description.predictor, parse(formula).terms[:1]
+    names = [
+        name
+        for name, term in zip(predictor.names, predictor.term_names, strict=True)
+        if (tuple(term.split(":")),) == written
+    ]
+    if len(names) != 1:
+        raise DataError(
+            f"Say which parameter to follow with exposure=, from {listing(predictor.names, 12)}."
+        )
+    return names[0]

@@ -68,7 +68,7 @@ class UnmeasuredConfoundingResults(Saved, Summarised):
 
 
 def unmeasured_confounding(
-    risk_ratio: float,
+    risk_ratio: Any,
     limits: tuple[float, float] | None = None,
     *,
     confounder_risk_ratio: float | None = None,
@@ -79,8 +79,8 @@ def unmeasured_confounding(
 
     Parameters
     ----------
-    risk_ratio : float
-        The observed ratio.
+    risk_ratio : float or Series
+        The observed ratio, or its row of `odds_ratios`.
     limits : (lower, upper), optional
     confounder_risk_ratio, prevalence_exposed, prevalence_unexposed : float, optional
         A binary confounder's risk ratio for disease, and its prevalence in each exposure group.
@@ -91,6 +91,8 @@ def unmeasured_confounding(
     >>> round(cc.unmeasured_confounding(3.9).e_value, 2)
     7.26
     """
+    if isinstance(risk_ratio, pd.Series) and limits is None:
+        risk_ratio, limits = risk_ratio["estimate"], (risk_ratio["lower"], risk_ratio["upper"])
     lower, upper = (np.nan, np.nan) if limits is None else limits
     if not 0 < risk_ratio < np.inf or (
         limits is not None and not 0 <= lower <= risk_ratio <= upper

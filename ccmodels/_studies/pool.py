@@ -90,6 +90,10 @@ def calipers(rows: Rows, caliper: Mapping[str, Any] | None) -> list[tuple[Array,
     """Each caliper's values and width, the most selective first. Dates count in days."""
     pairs = []
     for name, width in (caliper or {}).items():
+        if not hasattr(width, "total_seconds") and not np.isscalar(width):
+            raise TypeError(
+                f"The caliper for {name!r} must be a number (of days, for dates) or a Timedelta."
+            )
         days = width.total_seconds() / 86_400 if hasattr(width, "total_seconds") else float(width)
         if not 0 <= days < np.inf:
             raise ValueError(f"The caliper for {name!r} must be zero or more, not {width!r}.")

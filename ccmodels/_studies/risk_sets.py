@@ -9,7 +9,7 @@ import pandas as pd
 from .._core.arrays import Array
 from .._data.frames import Column, Source
 from .._data.notes import listing, plural, warn, whole_number
-from .._data.rows import Rows, binary
+from .._data.rows import Rows, event_status
 from .._data.times import as_times, follow_up
 from .._results.parallel import Seed, generator
 from ..exceptions import DataError
@@ -63,7 +63,7 @@ def sample_risk_sets(
         The person, when follow-up is split into several rows. The row drawn is that in force at
         the set's time, so it holds time-varying exposure as of then.
     case : optional
-        The value of `status` that means disease, unless it is plain.
+        The value of `status` that means disease, unless it is plain. Any others are censoring.
     prefix : str
         For the names of the added columns.
 
@@ -150,7 +150,7 @@ def sample_risk_sets(
 def read_cohort(cohort: Any, time: Column, status: Column, entry: Column, case: Any) -> Rows:
     rows = Rows(Source.of(cohort))
     rows.read("exit", time, as_times)
-    rows.read("status", status, binary(case, "case"))
+    rows.read("status", status, event_status(case))
     rows.read("entry", entry, as_times)
     return rows
 

@@ -170,7 +170,7 @@ def simulate(
     truth: Mapping[str, float] | None = None,
     nrep: int = 1000,
     *,
-    null: float = 0.0,
+    null: float | None = None,
     alpha: float = 0.05,
     rng: Seed = None,
     n_jobs: int | None = None,
@@ -188,9 +188,11 @@ def simulate(
     truth : mapping, optional
         The true values, on the scale of the estimates. Only these are reported.
     nrep : int
-    null : float
-        Power is the share of intervals that exclude this value; give 1 for odds ratios.
+    null : float, optional
+        Power is the share of intervals that exclude this value. It is 0 for results. A table has no
+        default, and so no power unless it is given: 1 for odds ratios.
     alpha : float
+        For results and tests. A table already has its limits.
     rng, n_jobs
         As in `CaseControlResults.bootstrap`.
 
@@ -265,7 +267,7 @@ def _one_study(
     generate: Callable[[np.random.Generator], Any],
     analysis: Callable[[Any], Any],
     wanted: Mapping[str, float] | None,
-    null: float,
+    null: float | None,
     alpha: float,
     rng: np.random.Generator,
 ) -> tuple[Any, bool]:
@@ -279,7 +281,7 @@ def _one_study(
 
 
 def _read_answer(
-    answer: Any, wanted: Mapping[str, float] | None, null: float, alpha: float
+    answer: Any, wanted: Mapping[str, float] | None, null: float | None, alpha: float
 ) -> dict[Any, Any]:
     if isinstance(answer, HypothesisTest):
         answer = {"test": answer}
@@ -288,6 +290,8 @@ def _read_answer(
             name: (np.nan, np.nan, np.nan, test.pvalue < alpha) for name, test in answer.items()
         }
     if isinstance(answer, pd.DataFrame):
+        if alpha != 0.05:
+            raise ValueError("The analysis gives a table with its own limits; set alpha there.")
         names, values = answer.index, answer[["estimate", "lower", "upper"]].to_numpy()
     elif isinstance(answer, LikelihoodResults):
         chosen = np.array(
@@ -298,12 +302,20 @@ def _read_answer(
         values = np.column_stack(
             [answer._limit_params()[chosen], answer._limits(alpha, None, chosen)]
         )
+    elif not hasattr(answer, "conf_int"):
+        raise TypeError(
+            "The analysis must give results, a table of estimates or a test, not "
+            f"{type(answer).__name__}."
+        )
     else:
         names, values = (
             pd.Series(answer.params).index,
             np.column_stack([answer.params, answer.conf_int(alpha)]),
         )
-    return {
-        name: (*row, row[1] > null or row[2] < null)
-        for name, row in zip(names, values, strict=True)
-    }
+    null = 0.0 if null is None and not isinstance(answer, pd.DataFrame) else null
+    rejected = (
+        np.full(len(values), np.nan)
+        if null is None
+        else (values[:, 1] > null) | (values[:, 2] < null)
+    )
+    return dict(zip(names, np.column_stack([values, rejected]), strict=True))

@@ -39,7 +39,8 @@ def sample_subcohort(
     Returns
     -------
     DataFrame
-        A copy of the cohort with the column ``subcohort``, 1 or 0.
+        A copy of the cohort with the column ``subcohort``, 1 or 0. With strata,
+        ``subcohort_strata`` names them, so that `CaseCohort` cannot be fitted without them.
 
     Examples
     --------
@@ -71,9 +72,10 @@ def sample_subcohort(
             f"A subcohort of {wanted[k]:,} is larger than its cohort of {present[k]:,}{where}. "
             "Ask for fewer."
         )
-    return with_columns(
-        rows, None, prefix, {"subcohort": draw_within(codes, wanted, generator(rng))}
-    )
+    columns: dict[str, Any] = {"subcohort": draw_within(codes, wanted, generator(rng))}
+    if isinstance(strata, str) or rows.are_names(strata):
+        columns["subcohort_strata"] = "; ".join(rows.names.values())
+    return with_columns(rows, None, prefix, columns)
 
 
 def sample_two_phase(

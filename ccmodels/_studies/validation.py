@@ -100,6 +100,11 @@ def validation_study(
     """
     source = Source.of(data)
     unknown = is_missing(clean(source.column(exposure), exposure, read_numbers=False))
+    if unknown is None:
+        warn(
+            f"{exposure!r} is known for everyone, so there is nothing to correct. Include those "
+            "who were not validated."
+        )
     if source.column(surrogate).nunique() > _MAX_LEVELS:
         raise DataError(
             f"The surrogate {surrogate!r} must be discrete. Group it with pandas.cut, or see "

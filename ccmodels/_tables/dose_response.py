@@ -87,6 +87,15 @@ def _scores(
 ) -> Array:
     if scores is not None:
         codes, levels = encode(values)
+        if (
+            isinstance(values, pd.Categorical)
+            and not values.ordered
+            and not isinstance(scores, Mapping)
+        ):
+            raise DataError(
+                f"The levels of {name!r} have no known order, so give scores={{level: number}}, "
+                "not a list."
+            )
         given = (
             [scores.get(level, np.nan) for level in levels]
             if isinstance(scores, Mapping)

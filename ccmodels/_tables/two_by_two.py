@@ -53,6 +53,10 @@ class SingleOddsRatio(Tables):
             )
         return self._limits(alpha, method or self._default_method)
 
+    def odds_ratios(self, alpha: float = 0.05, method: Method = None) -> pd.DataFrame:
+        """`oddsratio` and `oddsratio_confint`, as a table of one row."""
+        return estimates(["odds ratio"], self.oddsratio, *self.oddsratio_confint(alpha, method))
+
     def _summary(
         self, title: str, table: pd.DataFrame, facts: dict[str, Any], alpha: float
     ) -> Summary:

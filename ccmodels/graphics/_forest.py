@@ -108,5 +108,10 @@ def _table(source: Any, alpha: float | None) -> tuple[pd.DataFrame, bool]:
         if alpha is not None:
             raise ValueError("A table already has its limits; leave out alpha.")
         return source, False
+    if not hasattr(source, "odds_ratios"):
+        raise TypeError(
+            "Give results, or a table with estimate, lower and upper; for several fits, "
+            "pandas.concat their odds_ratios()."
+        )
     table = source.odds_ratios(0.05 if alpha is None else alpha)
     return table, hasattr(source, "by_stratum")

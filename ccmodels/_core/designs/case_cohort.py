@@ -109,7 +109,10 @@ class CaseCohortSample(Design):
         """The rows that stand for others and, by stratum, their number and the number stood for."""
         sampled = self.subcohort & ~self.case if self.keeps_cases else self.subcohort
         counts = np.bincount(self.strata[sampled], minlength=len(self.cohort_sizes))
-        return sampled, counts, self.cohort_sizes - self.cohort_cases * self.keeps_cases
+        # Where cases were dropped as incomplete, the cohort is thinned to match those that remain.
+        remaining = np.bincount(self.strata, self.case, len(counts))
+        share = np.where(self.cohort_cases > 0, remaining / np.maximum(self.cohort_cases, 1), 1.0)
+        return sampled, counts, share * (self.cohort_sizes - self.cohort_cases * self.keeps_cases)
 
     def is_estimable(self) -> bool:
         _, counts, totals = self.sampling()
@@ -173,7 +176,7 @@ class CaseCohortSample(Design):
             count, total = counts[strata[members[0]]], totals[strata[members[0]]]
             centred = influence[:, members] - influence[:, members].mean(axis=1, keepdims=True)
             unbiased = count / max(count - 1, 1) if self.estimator.startswith("borgan") else 1.0
-            meat += (1 - count / total) * unbiased * centred @ centred.T
+            meat += (1 - count / max(total, count)) * unbiased * centred @ centred.T
         return inverse + inverse @ meat @ inverse
 
     def resample(self, rng: np.random.Generator, how: Resample | None) -> "CaseCohortSample":

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
+from ...exceptions import UnsupportedError
 from ..arrays import Array
 from ..subsets import subset_sum
 from .base import Block, Design, Layout, LikelihoodKind, Resample, Terms, redraw
@@ -208,6 +209,10 @@ class MatchedSets(Design):
 
     def resample(self, rng: np.random.Generator, how: Resample | None) -> "MatchedSets":
         if how == "within":
+            if self.copies is not None:
+                raise UnsupportedError(
+                    "Copies of a set cannot be redrawn apart; use resample='sets'."
+                )
             return self.with_freq(redraw(self.people, 2 * self.sets + self.case, rng))
         copies = self._by_set(self.copies)
         drawn = np.zeros(self.sets.max() + 1)
