@@ -252,6 +252,16 @@ def in_a_cohort(rng, n):
             estimator=estimator,
         ).fit()
         found[f"case-cohort, {estimator}*"] = limit(fit, "x", LOG2)
+    fit = cc.CaseCohort.from_formula(
+        "exit ~ x",
+        cc.sample_subcohort(people, 2 * n, rng=rng),
+        status="event",
+        subcohort="subcohort",
+        entry="entry",
+        form="additive",
+    ).fit()
+    found["case-cohort excess, Wald*"] = limit(fit, "x", 1)
+    found["case-cohort excess, relative risk*"] = row(fit.relative_risk({"x": 1}), 0, 2)
     return found
 
 

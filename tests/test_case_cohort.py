@@ -133,3 +133,11 @@ def test_missing_covariates_thin_the_cohort(estimator, wilms):
     close([fit.params, fit.bse], [expected.params, expected.bse])
     scanned = build(doubled, "edrel ~ age", **options).fit().scan(["unfav"], "wald")
     close(scanned[["estimate", "se"]].iloc[0], [expected.params["unfav"], expected.bse["unfav"]])
+
+
+def test_wald_limits_of_an_excess_warn_in_a_small_study(wilms):
+    assert np.isfinite(build(wilms, "edrel ~ unfav", form="additive").fit().conf_int()).all(
+        axis=None
+    )
+    with pytest.warns(cc.DataWarning, match="relative_risk"):
+        build(wilms[:400], "edrel ~ unfav", form="additive").fit().conf_int()

@@ -218,6 +218,16 @@ def test_labels_are_trimmed_but_keep_their_case(infert):
     assert "letter case" in str(fit.summary())
 
 
+def test_accents_are_one_label_however_encoded(infert):
+    place = np.where(
+        infert.induced > 0, np.where(infert.index % 2, "\u00cele", "I\u0302le"), "Nord"
+    )
+    close(
+        logit("case ~ place", infert.assign(place=place)).fit().params,
+        logit("case ~ I(induced > 0)", infert).fit().params.to_numpy(),
+    )
+
+
 def test_names_with_spaces_and_accents(infert):
     data = infert.rename(
         columns={

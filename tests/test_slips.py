@@ -47,6 +47,9 @@ SLIPS = {
     ),
     "which two values": lambda: logit("event ~ x * age").interaction("x", "age"),
     "0.05 for 95%": lambda: logit("event ~ x").odds_ratios(0.95),
+    "changes this model's cells": lambda: cc.change_in_estimate(
+        cc.ClassificationModel, "event ~ x", PEOPLE, ["sex"]
+    ),
     "exposure=": lambda: cc.change_in_estimate(
         cc.UnconditionalLogit, "event ~ level", LEVELS, ["age"]
     ),

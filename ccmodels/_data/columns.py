@@ -6,6 +6,7 @@ A clean column is a NumPy array of numbers or dates, or a `pandas.Categorical` o
 import datetime
 import numbers
 import re
+import unicodedata
 from decimal import Decimal
 from typing import Any
 
@@ -207,11 +208,16 @@ def spread_dates(by_level: pd.Series, labels: pd.Categorical) -> Array:
     return np.append(stamps, np.datetime64("NaT", "us"))[labels.codes]
 
 
+def _tidy(text: str) -> str:
+    """Without stray spaces, and with each accent encoded in one way."""
+    return unicodedata.normalize("NFC", text.strip().strip("\ufeff\u200b"))
+
+
 def _key(value: Any) -> Any:
     """What a value is compared by: its number, or its trimmed text in any letter case."""
     if not isinstance(value, str):
         return value
-    text = value.strip().casefold()
+    text = _tidy(value).casefold()
     return float(text.replace(",", ".")) if NUMBER.fullmatch(text) else text
 
 
@@ -224,7 +230,7 @@ def _labels(
     codes: Array, found: list[Any], name: str, keep_order: bool = False, ordered: bool = False
 ) -> pd.Categorical:
     """Trim the labels, make blanks missing and order the levels, with "no" before "yes"."""
-    labels = [(v.strip().strip("\ufeff\u200b") or None) if isinstance(v, str) else v for v in found]
+    labels = [(_tidy(v) or None) if isinstance(v, str) else v for v in found]
     present = [label for label in labels if label is not None]
     words = len(present) <= 20 and all(
         isinstance(v, str) and v.casefold() in _YES | _NO for v in present

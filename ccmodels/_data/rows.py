@@ -186,10 +186,6 @@ class Rows:
         self.read("freq_weights", freq_weights, as_counts)
 
     @property
-    def outcome_name(self) -> str:
-        return self.names.get("case") or f"{self.names['cases']} + {self.names['controls']}"
-
-    @property
     def is_grouped(self) -> bool:
         return "cases" in self.names or "freq_weights" in self.names
 

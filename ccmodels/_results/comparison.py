@@ -82,10 +82,9 @@ def likelihood_ratio(full: "LikelihoodResults", restricted: "LikelihoodResults")
         raise DataError(
             "The restricted model is not nested in this one. Compare them by their aic."
         )
-    risk = restricted._risk
-    if (len(full._risk.modifiers) and not risk.factors) or (
-        len(full._risk.free_mixture) and len(risk.factors) < 2
-    ):
+    terms = restricted._about.predictor.terms
+    exposures = {getattr(terms[j], "variables", ()) for j in restricted._risk.excess}
+    if len(full._risk.secondary) and len(exposures) < (2 if len(full._risk.free_mixture) else 1):
         warn(
             "Modifiers or lambda vanish under this null, so the chi-squared p-value is only a "
             "guide."

@@ -243,7 +243,24 @@ class LikelihoodResults(StandardResults):
             the log scale for excess-risk terms, and Wald for the rest. A profile limit may be
             infinite, or at the edge where some relative risk is zero.
         """
+        if (
+            method is None
+            and not self._likelihood_is_valid
+            and self.model._observations is not None
+        ):
+            self._warn_of_skewness()
         return self._labelled(self._limits(alpha, method, np.arange(len(self._names))))
+
+    def _warn_of_skewness(self) -> None:
+        """Wald limits for an excess fail once the relative risk of the exposed is poorly known."""
+        for j in self._risk.excess:
+            dose = self._study.exog[j][self._study.exog[j] != 0].mean()
+            if self._se[j] * abs(dose) > 0.35 * (1 + self._estimate.params[j] * dose):
+                warn(
+                    f"The Wald limits of the excess {self._names[j]!r} are too low in a study "
+                    "this small. Use relative_risk(), whose limits are on the log scale, or "
+                    "bootstrap()."
+                )
 
     def profile(self, name: str, values: Any) -> pd.Series:
         """The log-likelihood at `values` of one parameter, maximised over the others.

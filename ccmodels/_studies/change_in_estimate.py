@@ -11,10 +11,11 @@ from .._data.expressions import parse
 from .._data.frames import Source
 from .._data.notes import listing, plural, recorded, warn
 from .._models.base import Model
+from .._models.classification import ClassificationModel
 from .._models.excess_risk import ExcessRisk
 from .._models.linear_odds import LinearOdds
 from .._results.shapes import estimates
-from ..exceptions import DataError
+from ..exceptions import DataError, UnsupportedError
 
 
 def change_in_estimate(
@@ -35,7 +36,7 @@ def change_in_estimate(
     Parameters
     ----------
     model : class
-        Any regression model of this package, such as `ConditionalLogit`.
+        Any model of this package but `ClassificationModel`.
     formula : str
         The model without the candidates.
     data : DataFrame
@@ -69,6 +70,11 @@ def change_in_estimate(
     if not (isinstance(model, type) and issubclass(model, Model)):
         raise TypeError(
             "model must be one of the package's model classes, such as ccmodels.ConditionalLogit."
+        )
+    if issubclass(model, ClassificationModel):
+        raise UnsupportedError(
+            "A new factor changes this model's cells. Use UnconditionalLogit, or the results' "
+            "tau()."
         )
     candidates = [candidates] if isinstance(candidates, str) else list(candidates)
     if not candidates:
