@@ -95,21 +95,21 @@ def excess() -> Rows:
 
 
 def scale() -> Rows:
-    previous = None
-    for rows in (100_000, 1_000_000, 10_000_000):
-        data, terms = matched_study(rows // 5, 1, 4, 10)
-        work = partial(fit, data, terms)
-        seconds, matrices = timed(work)[0], peak_bytes(work) / (rows * 10 * 8)
+    sizes = (100_000, 1_000_000, 10_000_000)
+    works = [partial(fit, *matched_study(rows // 5, 1, 4, 10)) for rows in sizes]
+    # The sizes take turns, so that a change in the machine's speed falls on all alike.
+    times = np.median([[timed(work, 1.0, 1)[0] for work in works] for _ in range(7)], axis=0)
+    for k, (rows, work) in enumerate(zip(sizes, works, strict=True)):
         growth = (
-            f"{seconds / previous:.1f} times the time of a tenth of the rows; " if previous else ""
+            f"{times[k] / times[k - 1]:.1f} times the time of a tenth of the rows; " if k else ""
         )
+        memory = f"peak memory {peak_bytes(work) / (rows * 10 * 8):.1f} design matrices"
         yield [
             f"{rows:,} rows in sets of 1:4, 10 covariates",
-            duration(seconds),
-            f"{growth}peak memory {matrices:.1f} design matrices",
+            duration(times[k]),
+            growth + memory,
             "",
         ]
-        previous = seconds
 
     def start(statement: str) -> float:
         return timed(lambda: subprocess.run([sys.executable, "-c", statement], check=True), 6)[0]
