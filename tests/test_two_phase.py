@@ -109,17 +109,15 @@ def test_maximum_likelihood_by_direct_maximisation(cases):
         )
         return (measured * np.log(joint)).sum() + (unmeasured * np.log(joint.sum(axis=1))).sum()
 
-    best = optimize.root(
-        lambda p: gradient(loglik, p), optimize.minimize(lambda p: -loglik(p), np.zeros(4)).x
-    ).x
+    def covariance(p):
+        return np.linalg.inv(-gradient(lambda q: gradient(loglik, q, 1e-4), p, 1e-4))
+
+    rough = optimize.minimize(lambda p: -loglik(p), np.zeros(4)).x
+    best = rough + covariance(rough) @ gradient(loglik, rough)  # one Newton step gives the digits
     with caught():
         fit = table5("smoker", second).fit()
     close(fit.params, best[:2], atol=1e-8)
-    close(
-        fit.cov_params(),
-        np.linalg.inv(-gradient(lambda p: gradient(loglik, p, 1e-4), best, 1e-4))[:2, :2],
-        1e-4,
-    )
+    close(fit.cov_params(), covariance(best)[:2, :2], 1e-4)
     limit = fit.conf_int(method="profile").iloc[1, 1]
     held = optimize.minimize(lambda q: -loglik(np.insert(q, 1, limit)), np.delete(best, 1))
     close(2 * (loglik(best) + held.fun), 3.841458820694124)
