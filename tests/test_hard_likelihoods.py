@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from small_studies import small_study
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
-from support import close, read
+from support import caught, close, read
 
 import ccmodels as cc
 
@@ -56,6 +57,20 @@ def test_finite_estimate_with_an_infinite_limit():
     fit = cc.LinearOdds.from_formula("cases + controls ~ dose", table).fit()
     assert fit.converged and fit.conf_int().loc["dose", 1] == np.inf
     assert fit.profile("dose", [1e6]).iloc[0] > fit.llf - DROP
+
+
+@pytest.mark.parametrize(
+    ("seed", "inner"),
+    [(1127, -17.2207), (3101, -20.3755), (3947, -67.4123), (4589, -54.6945), (8807, -29.1739)],
+)
+def test_a_mixture_that_is_higher_at_an_edge_or_at_infinity(seed, inner):
+    """Each study has a tidy maximum, `inner`, which Nelder and Mead's method beat."""
+    model, loglik = small_study(seed)
+    with caught() as warned:
+        fit = model.fit()
+    assert {cc.BoundaryWarning, cc.SeparationWarning} & {w.category for w in warned}
+    assert fit.llf > inner + 0.1
+    close(loglik(fit.params.to_numpy()), fit.llf)
 
 
 def test_only_the_separated_term_is_named():

@@ -225,23 +225,44 @@ def _other_starts(likelihood: Likelihood, free: Array, fixed: Array) -> Iterator
     for ray in rays:
         yield _far_along(likelihood, origin, ray, 30.0)
     for j in secondary[:4]:
-        if j in risk.free_mixture:  # outside 0 to 1, a case's risk is unbounded at an edge
-            yield from (
-                _far_along(likelihood, origin + shift * axes[j], ray, 0.3)
-                for shift in (-1.5, 1.5)
-                for ray in rays[1::2]
-            )
+        if j in risk.free_mixture and len(excess):
+            yield from _mixture_starts(likelihood, origin, axes[j], axes[excess])
         for shift in (-5.0, -1.5, 1.5, 5.0):
             tilted = origin + shift * axes[j]
             for sign in (1, -1) if len(excess) else (0,):
                 yield _far_along(likelihood, tilted, sign * axes[excess].sum(axis=0), 0.3)
 
 
-def _far_along(likelihood: Likelihood, origin: Array, ray: Array, distance: float) -> Array:
-    """The point `distance` along a ray of excess terms, or just short of the edge."""
+def _mixture_starts(
+    likelihood: Likelihood, origin: Array, share: Array, terms: Array
+) -> Iterator[Array]:
+    """Starts for the maxima that a free lambda adds, beside 0 and 1.
+
+    A factor at a small power hardly counts, except where it is nearly zero or huge. There it can
+    give one case a risk without bound, or one control none.
+    """
+    every = terms.sum(axis=0)
+
+    def at(value: float) -> Array:
+        return origin + share * (value - share @ origin)
+
+    for small in (-0.15, 0.15):
+        for term in terms[:4]:
+            yield _far_along(likelihood, at(small) + 0.5 * (every - term), -term, 30.0, 1e-7)
+        yield _far_along(likelihood, at(1 + small), -every, 30.0, 1e-7)
+        yield _far_along(likelihood, at(small), every, 100.0)
+    for value in (-1.0, 2.0):
+        for ray in (*terms[:4], every):
+            yield _far_along(likelihood, at(value), -ray, 0.3)
+
+
+def _far_along(
+    likelihood: Likelihood, origin: Array, ray: Array, distance: float, short: float = 0.02
+) -> Array:
+    """The point `distance` along a ray of excess terms, or a share `short` of the edge."""
     with np.errstate(all="ignore"):
         ray = ray * np.exp(-likelihood.modifier_means @ origin)
         slack, normals = likelihood.risk.edges(origin, likelihood.x)
         fall = -(ray @ normals)
         reach = (slack[fall > 0] / fall[fall > 0]).min(initial=np.inf)
-        return origin + ray * min(distance, 0.98 * max(reach, 0.0))
+        return origin + ray * min(distance, (1 - short) * max(reach, 0.0))
