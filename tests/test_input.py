@@ -342,6 +342,7 @@ def test_what_cancels_depends_on_the_form(infert):
 )
 def test_columns_are_exactly_patsy_s(terms, mixed):
     rng = np.random.default_rng(0)
+    mixed = mixed.sample(9_001, replace=True, random_state=0)  # filled in several blocks
     data = mixed.assign(
         k=rng.integers(0, 4, len(mixed)),
         word=rng.choice(list("abc"), len(mixed)),

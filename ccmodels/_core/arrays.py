@@ -1,6 +1,6 @@
 """Small array tools shared by the numerical code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 Array = NDArray[Any]
+
+# People whose values are moved at once, few enough to stay in the processor's cache.
+_BLOCK = 4_096
 
 
 def critical_value(alpha: float) -> float:
@@ -17,6 +20,23 @@ def critical_value(alpha: float) -> float:
             f"alpha is the error rate, such as 0.05 for 95% limits; it cannot be {alpha!r}."
         )
     return float(-ndtri(alpha / 2))
+
+
+def blocks_of(size: int) -> Iterator[slice]:
+    return (slice(first, min(first + _BLOCK, size)) for first in range(0, size, _BLOCK))
+
+
+def gather(values: Array, people: Array) -> Array:
+    """A copy of `values[:, people]` with contiguous rows.
+
+    If each person's values lie side by side, this costs a cache miss a person, not one a value.
+    """
+    if len(values) < 2 or not values.flags.f_contiguous:
+        return np.take(values, people, axis=1)
+    result = np.empty((len(values), len(people)), values.dtype)
+    for span in blocks_of(len(people)):
+        result[:, span] = values.T.take(people[span], axis=0).T
+    return result
 
 
 def group_sums(values: Array, groups: Array, size: int) -> Array:

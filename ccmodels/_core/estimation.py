@@ -157,6 +157,6 @@ def count_units(likelihood: Likelihood, clusters: Array | None) -> int:
     """The number of independent sets or people in the likelihood, or of clusters of them."""
     design = likelihood.design
     if clusters is not None:
-        return len(np.unique(clusters[design.source[design.layout.rows]]))
+        return len(np.unique(clusters[design.laid_out_source]))
     units, copies = (values[design.layout.rows] for values in design.units())
     return round(copies[np.unique(units, return_index=True)[1]].sum())

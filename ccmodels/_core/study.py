@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, gather
 from .designs.base import Design
 from .likelihood import Likelihood
 from .risk import Risk
@@ -48,7 +48,7 @@ class Study:
 
     def laid_out(self, values: Array) -> Array:
         """A copy of (columns, rows) in the order in which the design computes."""
-        x = np.take(values, self.design.source[self.design.layout.rows], axis=1)
+        x = gather(values, self.design.laid_out_source)
         return x if self.design.carriers is None else x * self.design.carriers
 
     @cached_property

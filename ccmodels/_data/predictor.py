@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, blocks_of
 from .._core.risk import INTERCEPT, LOGLINEAR, MIXTURE, MODIFIER, Risk
 from ..exceptions import DataError
 from .factors import Columns
@@ -113,14 +113,17 @@ class Predictor:
 
     def fill(self, values: Mapping[str, Mapping[str, Array]], size: int) -> Array:
         """All the columns, cancelled ones too, from the values of each part's factors."""
-        matrix = np.empty((len(self.all_roles), size))
-        start = int(self.intercept is not None)
-        matrix[:start] = 1.0
-        for prefix, terms in self.parts.items():
-            width = len(terms.columns)
-            terms.fill(values[prefix], matrix[start : start + width])
-            start += width
-        matrix[start:] = 0.0
+        matrix = np.empty((len(self.all_roles), size), order="F")  # in which `gather` is fastest
+        for span in blocks_of(size):
+            block = np.zeros((len(matrix), span.stop - span.start))
+            start = int(self.intercept is not None)
+            block[:start] = 1.0
+            for prefix, terms in self.parts.items():
+                width = len(terms.columns)
+                some = {code: value[..., span] for code, value in values[prefix].items()}
+                terms.fill(some, block[start : start + width])
+                start += width
+            matrix[:, span] = block
         return matrix
 
     def all_columns(self, columns: Columns, size: int) -> Array:

@@ -149,7 +149,7 @@ def _refit(
     if clusters is None:
         design = study.design.resample(rng, how)
     else:
-        present = np.unique(clusters[study.design.source[study.design.layout.rows]])
+        present = np.unique(clusters[study.design.laid_out_source])
         times = np.bincount(rng.choice(present, len(present)), minlength=clusters.max() + 1)
         design = study.design.repeated(times[clusters[study.design.source]])
     if not design.is_estimable():

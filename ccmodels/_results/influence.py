@@ -72,7 +72,7 @@ def influence(results: "CaseControlResults") -> Influence:
 
     cases, controls = observed.counts()
     chance, people = np.asarray(results.predict()), cases + controls
-    used = np.bincount(design.source[design.layout.rows], minlength=size) > 0
+    used = np.bincount(design.laid_out_source, minlength=size) > 0
     resid, variance = np.where(used, cases - people * chance, 0.0), people * chance * (1 - chance)
     pearson = np.divide(resid, np.sqrt(variance), out=np.zeros(size), where=used & (variance > 0))
     by_row = {
@@ -87,7 +87,7 @@ def influence(results: "CaseControlResults") -> Influence:
 def _leverage(results: "CaseControlResults", params: Array, chance: Array) -> Array:
     """The diagonal of the hat matrix; with one case a set, that of Pregibon (1984)."""
     likelihood, design = results._study.likelihood, results._study.design
-    rows, source = likelihood.rows(params), design.source[design.layout.rows]
+    rows, source = likelihood.rows(params), design.laid_out_source
     jacobian = rows.jacobian
     # How each row's fitted count follows each parameter, whatever the design.
     response = (

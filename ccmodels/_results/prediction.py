@@ -220,7 +220,7 @@ def _set_chances(log_risks: Array, sets: Array, cases: Array, controls: Array) -
     freq = np.concatenate([cases, people - cases])
     source, case = np.tile(np.arange(len(sets)), 2), np.arange(len(freq)) < len(sets)
     design = MatchedSets(source, case, freq, sets[source]).take(np.flatnonzero(freq))
-    laid_out = design.source[design.layout.rows]
+    laid_out = design.laid_out_source
     likelihood = Likelihood(
         Risk(()), design, np.zeros((0, len(laid_out))), log_risks[laid_out], np.eye(0)
     )

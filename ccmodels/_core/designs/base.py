@@ -83,6 +83,14 @@ class Design:
     def layout(self) -> Layout:
         return self._lay_out()
 
+    @property
+    def laid_out_source(self) -> Array:
+        """The row of covariates that each laid-out row takes."""
+        source, rows = self.source, self.layout.rows
+        if len(source) and source[-1] == len(source) - 1 and (source[1:] > source[:-1]).all():
+            return rows  # each row takes its own, and a million look-ups are slow
+        return source[rows]
+
     def _lay_out(self) -> Layout:
         raise NotImplementedError
 
