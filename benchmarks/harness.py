@@ -1,5 +1,6 @@
 """Timing our code and R's on the same rows."""
 
+import os
 import subprocess
 import tempfile
 import time
@@ -24,6 +25,19 @@ def timed(work: Callable[[], Any], budget: float = 2.0, least: int = 3) -> tuple
         answer = work()
         seconds.append(time.perf_counter() - start)
     return float(np.median(seconds)), answer
+
+
+def clock_and_own(work: Callable[[], Any]) -> tuple[float, float]:
+    """The median time, and that less the operating system's, which is mostly providing memory."""
+    system: list[float] = []
+
+    def watched() -> None:
+        before = os.times().system
+        work()
+        system.append(os.times().system - before)
+
+    seconds = timed(watched, 1.0)[0]
+    return seconds, seconds - float(np.median(system))
 
 
 def peak_bytes(work: Callable[[], Any]) -> int:

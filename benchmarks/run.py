@@ -20,6 +20,7 @@ import pandas as pd
 from harness import (
     against,
     check_agreement,
+    clock_and_own,
     cohort,
     duration,
     in_r,
@@ -97,12 +98,14 @@ def excess() -> Rows:
 def scale() -> Rows:
     sizes = (100_000, 1_000_000, 10_000_000)
     works = [partial(fit, *matched_study(rows // 5, 1, 4, 10)) for rows in sizes]
-    # The sizes take turns, so that a change in the machine's speed falls on all alike. Each turn is
-    # the median of three runs or more, since the first also pays for getting its memory.
-    times = np.median([[timed(work, 1.0)[0] for work in works] for _ in range(3)], axis=0)
+    # The sizes take turns, so that a change in the machine's speed falls on all alike.
+    times, own = np.median([[clock_and_own(work) for work in works] for _ in range(3)], axis=0).T
     for k, (rows, work) in enumerate(zip(sizes, works, strict=True)):
         growth = (
-            f"{times[k] / times[k - 1]:.1f} times the time of a tenth of the rows; " if k else ""
+            f"{times[k] / times[k - 1]:.1f} times as long as a tenth of the rows, or "
+            f"{own[k] / own[k - 1]:.1f} times without the system's share; "
+            if k
+            else ""
         )
         memory = f"peak memory {peak_bytes(work) / (rows * 10 * 8):.1f} design matrices"
         yield [
