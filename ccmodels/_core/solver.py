@@ -80,7 +80,7 @@ def maximise(
                 if length < _CONVERGED_STEP or flat > (0 if value_only else 3):
                     escape = chart.free @ step if length > 1e-3 and not value_only else None
                     return _stopped(likelihood, Maximum(point, True, iteration, contact, escape))
-                if known is not None and _is_in_vain(point, gain, known):
+                if known is not None and _is_in_vain(point, gain, iteration, known):
                     return known
                 if iteration == maxiter:
                     return _stopped(likelihood, Maximum(point, False, iteration, contact))
@@ -98,12 +98,13 @@ def maximise(
     raise AssertionError("the last iteration returns")
 
 
-def _is_in_vain(point: Point, gain: float, known: Maximum) -> bool:
+def _is_in_vain(point: Point, gain: float, iteration: int, known: Maximum) -> bool:
+    """Whether a climb is heading for `known`, has levelled off, or is crawling far below it."""
     shortfall = known.loglik - point.loglik
-    near = np.abs(point.params - known.params) <= 0.05 * np.abs(
-        known.params
-    ) + 1e-3 * known.params.astype(bool)
-    return shortfall > 0 and known.converged and (gain < 1e-5 * shortfall or bool(near.all()))
+    closeness = 0.05 * np.abs(known.params) + 1e-3 * (known.params != 0)
+    near = bool((np.abs(point.params - known.params) <= closeness).all())
+    slowest = 1e-2 if iteration >= 10 and shortfall > 2 else 1e-5
+    return shortfall > 0 and known.converged and (near or gain < slowest * shortfall)
 
 
 def _edge_step(
