@@ -99,7 +99,7 @@ def scale() -> Rows:
     sizes = (100_000, 1_000_000, 10_000_000)
     works = [partial(fit, *matched_study(rows // 5, 1, 4, 10)) for rows in sizes]
     # The sizes take turns, so that a change in the machine's speed falls on all alike.
-    times, own = np.median([[clock_and_own(work) for work in works] for _ in range(3)], axis=0).T
+    times, own = np.median([[clock_and_own(work) for work in works] for _ in range(7)], axis=0).T
     for k, (rows, work) in enumerate(zip(sizes, works, strict=True)):
         growth = (
             f"{times[k] / times[k - 1]:.1f} times as long as a tenth of the rows, or "
