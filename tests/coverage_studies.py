@@ -338,5 +338,5 @@ SCENARIOS = {
     "Error in exposure": with_error,
     "Classification": classification,
 }
-# These take a tenth of a second or more a study, and get a quarter of the replicates.
-SLOW = {"Matched 1:2, resampled", "Mixture", "Random effect"}
+# These take over a second a study, and get a quarter of the replicates.
+SLOW = {"Random effect"}
