@@ -141,6 +141,15 @@ def test_saturated_controls_give_logistic_regression():
     close(fit.bse, {name: expected[f"logistic.se_{key}"] for key, name in odds.items()})
 
 
+def test_the_summary_says_that_its_null_is_not_of_association():
+    # The odds ratio is exactly 1, but exposure is far from even.
+    table = pd.DataFrame({"x": [0, 1], "cases": [90, 10], "controls": [180, 20]})
+    fit = cc.ClassificationModel.from_formula("cases + controls ~ x", table).fit()
+    close(fit.llnull, 300 * np.log(1 / 2))
+    assert fit.llr_pvalue < 1e-10 and fit.pvalues["x"] > 0.999
+    assert "no test of association" in " ".join(str(fit.summary()).split())
+
+
 def test_factors_fixed_by_design():
     table = cc.datasets.load_parodi_example2()
     fit = cc.ClassificationModel.from_formula(

@@ -33,7 +33,13 @@ class ClassificationResults(LikelihoodResults):
         return self._study.design
 
     def _equation(self) -> str:
-        return "Terms prefixed controls_ describe the controls; the others are log odds ratios."
+        terms = "Terms prefixed controls_ describe the controls; the others are log odds ratios."
+        if self._about.likelihood_kind != "full":
+            return terms
+        return (
+            f"{terms} The null of LR chi2 sets both kinds to zero, so it is no test of "
+            "association; for that, use wald_test_terms()."
+        )
 
     def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Not available; see `fitted_counts` and `odds_ratio_table`."""
