@@ -9,9 +9,15 @@ from ._bias.control_groups import ControlGroupResults, compare_control_groups
 from ._bias.misclassification import MisclassificationResults, correct_misclassification
 from ._bias.unmeasured_confounding import UnmeasuredConfoundingResults, unmeasured_confounding
 from ._bias.validation import ValidationResults, validation_study
-from ._data.files.read_data import read_data
+from ._contingency.describe import describe
+from ._contingency.matched_pairs import MatchedPairs
+from ._contingency.odds_ratios_by_level import odds_ratios_by_level
+from ._contingency.risks_by_level import absolute_risks_by_level
+from ._contingency.stratified import StratifiedTables
+from ._contingency.trend import trend_test
+from ._contingency.two_by_two import TwoByTwo
+from ._files.read_data import read_data
 from ._fit.answers import HypothesisTest
-from ._fit.saving import restore
 from ._imputation.fit_imputed import fit_imputed
 from ._models.case_cohort import CaseCohort
 from ._models.classification import ClassificationModel
@@ -48,13 +54,7 @@ from ._sampling.person_time import person_time_rates, sample_person_time
 from ._sampling.risk_sets import sample_risk_sets
 from ._sampling.subcohort import sample_subcohort
 from ._sampling.two_phase import sample_two_phase
-from ._tables.describe import describe
-from ._tables.matched_pairs import MatchedPairs
-from ._tables.odds_ratios_by_level import odds_ratios_by_level
-from ._tables.risks_by_level import absolute_risks_by_level
-from ._tables.stratified import StratifiedTables
-from ._tables.trend import trend_test
-from ._tables.two_by_two import TwoByTwo
+from ._saving.state import restore
 from .exceptions import BoundaryWarning, DataError, DataWarning, SeparationWarning, UnsupportedError
 
 __version__ = "0.2.0"

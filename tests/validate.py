@@ -16,7 +16,7 @@ from small_studies import KINDS, check_fit, check_limits
 from studies import SIZES, Imputed, scenarios
 
 import ccmodels as cc
-from ccmodels._core.parallel import replicate
+from ccmodels._support.parallel import replicate
 
 TESTS = Path(__file__).parent
 GENERATED = TESTS.parent / "docs" / "generated"

@@ -11,10 +11,10 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.arguments import Label
-from .._data.layout import Layout, member_named
-from .._data.levels import level_text, versus
-from .._data.notes import recorded
-from .._data.text import listing
+from .._data.fourfold.orientation import Layout, member_named
+from .._data.values.levels import level_text, versus
+from .._support.notes import recorded
+from .._support.text import listing
 from ..exceptions import DataError
 from .misclassification import by_outcome
 

@@ -7,18 +7,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from .._contingency.stratified import SeveralTables, StratifiedTables
+from .._contingency.two_by_two import TwoByTwo
 from .._core.arrays import Array
-from .._core.parallel import Seed, generator
 from .._data.arguments import Label, Matrix
-from .._data.layout import Layout, Side
-from .._data.notes import recorded, warn
-from .._data.options import choose, whole_number
-from .._data.text import level, listing
+from .._data.fourfold.orientation import Layout, Side
 from .._fit.answers import ratios
-from .._fit.saving import Saved
 from .._report.renderer import Summarised, Summary
-from .._tables.stratified import SeveralTables, StratifiedTables
-from .._tables.two_by_two import TwoByTwo
+from .._saving.state import Saved
+from .._support.notes import recorded, warn
+from .._support.options import choose, whole_number
+from .._support.parallel import Seed, generator
+from .._support.text import level, listing
 from ..exceptions import DataError
 from . import assumed, corrections
 from .assumed import Chances, Confounder, Rates

@@ -12,22 +12,22 @@ import pandas as pd
 from .._core.arrays import Array, critical_value
 from .._core.designs.binary import BinaryDesign
 from .._data.arguments import Column, Frame, Label, Subset
-from .._data.columns import as_numbers, clean
 from .._data.frames import Source
-from .._data.notes import recorded, warn
 from .._data.rows import Missing
-from .._data.text import level, number
+from .._data.values.columns import as_numbers, clean
 from .._fit.answers import ratios
-from .._fit.comparison import check_variable
 from .._fit.fit import Fit
 from .._fit.holders import fit_of
-from .._fit.saving import Saved
+from .._fit.predict.comparison import check_variable
+from .._fit.predict.support import fitted_variables
 from .._fit.smooths import refuse_smooths
-from .._fit.support import fitted_variables
 from .._models.conditional_logit import ConditionalLogit
 from .._models.unconditional_logit import UnconditionalLogit
 from .._report.renderer import Summarised, Summary
 from .._results.case_control import CaseControlResults
+from .._saving.state import Saved
+from .._support.notes import recorded, warn
+from .._support.text import level, number
 from ..exceptions import DataError, UnsupportedError
 from .true_exposure import Calibration, joint_covariance
 

@@ -10,16 +10,16 @@ import pandas as pd
 from .._data.arguments import Frame
 from .._data.formula.expressions import parse
 from .._data.frames import Source
-from .._data.notes import recorded, warn
-from .._data.text import listing, plural
 from .._fit.answers import estimates
 from .._fit.holders import fit_of, specification_of
-from .._fit.limits import limits
+from .._fit.inference.limits import limits
 from .._models.base import Model
 from .._models.classification import ClassificationModel
 from .._models.excess_risk import ExcessRisk
 from .._models.linear_odds import LinearOdds
 from .._models.reading import as_term
+from .._support.notes import recorded, warn
+from .._support.text import listing, plural
 from ..exceptions import DataError, UnsupportedError
 
 

@@ -7,18 +7,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from .._contingency.two_by_two import TwoByTwo
 from .._core import tables
 from .._core.arrays import Array, critical_value
-from .._data import counts
 from .._data.arguments import Column, Frame, Label, Subset
-from .._data.columns import Clean, as_counts, as_numbers
-from .._data.levels import versus
-from .._data.notes import note, recorded
+from .._data.fourfold import counts
 from .._data.rows import Missing
-from .._data.text import level, listing, number
-from .._fit.saving import Saved
+from .._data.values.columns import Clean, as_counts, as_numbers
+from .._data.values.levels import versus
 from .._report.renderer import Summarised, Summary
-from .._tables.two_by_two import TwoByTwo
+from .._saving.state import Saved
+from .._support.notes import note, recorded
+from .._support.text import level, listing, number
 from ..exceptions import DataError
 
 _UNRELATED = 1.25  # an odds ratio within this factor of 1 counts as no relation

@@ -6,21 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._contingency.two_by_two import TwoByTwo
 from .._core import tables
 from .._core.arrays import Array
-from .._data import totals
 from .._data.arguments import Column, Frame, Label, Subset
-from .._data.columns import as_counts
-from .._data.counts import BinaryExposure
+from .._data.checks import totals
 from .._data.formula.expressions import caller_namespace, parse
+from .._data.fourfold.counts import BinaryExposure
 from .._data.frames import Source
-from .._data.notes import recorded, warn
 from .._data.rows import Missing, Rows
-from .._data.text import level, listing, probability
+from .._data.values.columns import as_counts
 from .._fit.answers import HypothesisTest, chi_squared, estimates
-from .._fit.saving import Saved
 from .._report.renderer import Summarised, Summary
-from .._tables.two_by_two import TwoByTwo
+from .._saving.state import Saved
+from .._support.notes import recorded, warn
+from .._support.text import level, listing, probability
 from ..exceptions import DataError
 
 

@@ -7,21 +7,21 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 import pandas as pd
 
+from .._contingency.matched_pairs import MatchedPairs
+from .._contingency.stratified import SeveralTables, StratifiedTables
+from .._contingency.two_by_two import TwoByTwo
 from .._core import tables
 from .._core.arrays import Array
 from .._data.arguments import Label, Matrix
-from .._data.columns import as_binary, clean
-from .._data.counts import CELLS
-from .._data.layout import Layout, Side
-from .._data.notes import warn
-from .._data.options import proportion
-from .._data.text import level, listing
+from .._data.fourfold.counts import CELLS
+from .._data.fourfold.orientation import Layout, Side
+from .._data.values.columns import as_binary, clean
 from .._fit.answers import ratios
-from .._fit.saving import Saved
 from .._report.renderer import Summarised, Summary
-from .._tables.matched_pairs import MatchedPairs
-from .._tables.stratified import SeveralTables, StratifiedTables
-from .._tables.two_by_two import TwoByTwo
+from .._saving.state import Saved
+from .._support.notes import warn
+from .._support.options import proportion
+from .._support.text import level, listing
 from ..exceptions import DataError, UnsupportedError
 from . import corrections
 

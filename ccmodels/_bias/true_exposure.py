@@ -6,9 +6,9 @@ import numpy as np
 
 from .._core.arrays import Array, group_sums
 from .._core.designs.binary import BinaryDesign
-from .._data.notes import warn
 from .._fit.fit import Fit
-from .._fit.support import fitted_variables
+from .._fit.predict.support import fitted_variables
+from .._support.notes import warn
 from ..exceptions import DataError
 
 # Up to this size a matched set is one unit of the variance; in a larger one each person is.

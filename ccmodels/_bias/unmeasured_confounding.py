@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._data.options import proportion
-from .._data.text import number
 from .._fit.answers import estimates
-from .._fit.saving import Saved
 from .._report.renderer import Summarised, Summary
+from .._saving.state import Saved
+from .._support.options import proportion
+from .._support.text import number
 from .corrections import confounding_bias
 
 

@@ -8,20 +8,20 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.designs.two_phase import TwoPhaseSample
 from .._data.arguments import Frame
-from .._data.columns import Clean, clean, encode, is_missing
 from .._data.frames import Source
-from .._data.notes import recorded, warn
-from .._data.text import level, listing, probability
+from .._data.values.columns import Clean, clean, encode, is_missing
 from .._fit.answers import HypothesisTest, chi_squared, result_in_words
-from .._fit.comparison import fitted_variables
 from .._fit.fit import Fit
 from .._fit.holders import fit_of, specification_of
-from .._fit.saving import Saved
+from .._fit.predict.comparison import fitted_variables
 from .._measures.two_phase import MAX_STRATA_TESTED, strata_test
 from .._models.two_phase import Phase1, TwoPhase
 from .._report import fit_summary
 from .._report.renderer import Summarised, Summary
 from .._results.two_phase import TwoPhaseResults
+from .._saving.state import Saved
+from .._support.notes import recorded, warn
+from .._support.text import level, listing, probability
 from ..exceptions import DataError
 
 _MAX_LEVELS = 50

@@ -8,9 +8,9 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.linalg import null_space
 
+from .._support.parallel import in_threads
 from .arrays import Array, group_sums
 from .designs.base import Block, Design, Layout, RowTerms, Skewed
-from .parallel import in_threads
 from .risks import Risk
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._support.notes import note
+from .._support.text import listing
 from ..exceptions import DataError
-from .columns import as_binary, clean
 from .frames import Source
-from .notes import note
-from .text import listing
+from .values.columns import as_binary, clean
 
 _OUTCOMES = ["cases", "controls"]
 _TOTALS = ("total", "totals", "subtotal", "grand total", "all", "sum", "overall", "combined")

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
+from .._support.text import listing
 from ..exceptions import DataError
 from .containers import as_series, from_foreign
-from .text import listing
 
 
 @dataclass(frozen=True, eq=False)

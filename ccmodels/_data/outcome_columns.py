@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from .._support.notes import warn
+from .._support.text import listing
 from ..exceptions import DataError
-from .columns import as_binary, clean
 from .formula.expressions import names_in
-from .notes import warn
-from .text import listing
+from .values.columns import as_binary, clean
 
 _CONTROL = r"control|ctrl|referent|no[nt][\s_.-]*case"
 _VALUE = re.compile(r"(.*[\[_])?([^\[\]_]+)\]?")  # as in case[True] or case_1

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, varies_within
-from .columns import encode
-from .days import weeks_of_month
-from .notes import warn
+from .._support.notes import warn
+from .follow_up.days import weeks_of_month
 from .rows import Rows
+from .values.columns import encode
 
 _ENOUGH = 5  # sets that show the layout, for it not to be chance
 _DAYS = 4  # a month has at least four of each weekday

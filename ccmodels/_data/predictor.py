@@ -11,6 +11,8 @@ import pandas as pd
 from .._core.arrays import Array, blocks_of
 from .._core.risks import FORMS, Parameter, Risk
 from .._core.risks.base import Role
+from .._support.options import choose
+from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
 from .formula.expressions import names_in, states_reference
 from .formula.factors import Columns
@@ -19,9 +21,7 @@ from .formula.penalised import MARK, is_whole_call
 from .formula.size import check_new_rows
 from .formula.terms import Term, Terms
 from .frames import Source
-from .options import choose
 from .rows import Rows
-from .text import listing
 
 Form = Literal["loglinear", "additive", "multiplicative", "mixture", "absolute"]
 

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
+from .._support.notes import note, recorded, warn
+from .._support.options import choose
+from .._support.text import listing, plural
 from ..exceptions import DataError
 from .arguments import Column, Subset
-from .blanks import warn_of_censored_labels, warn_of_doubtful_labels, warn_of_lost_digits
-from .columns import Clean, as_binary, as_counts, clean, declared_levels, encode, is_missing
 from .formula.expressions import Coded, Scope, names_in
 from .formula.factors import (
     Setting,
@@ -27,11 +28,10 @@ from .formula.kinds import kind_of
 from .formula.structure import filled_columns
 from .frames import Source
 from .labels import stored_value_labels
-from .notes import note, recorded, warn
-from .options import choose
 from .outcome_columns import check_names
-from .text import listing, plural
-from .zones import is_zoned
+from .values.blanks import warn_of_censored_labels, warn_of_doubtful_labels, warn_of_lost_digits
+from .values.columns import Clean, as_binary, as_counts, clean, declared_levels, encode, is_missing
+from .values.zones import is_zoned
 
 Missing = Literal["drop", "raise", "none"]
 Convert = Callable[[Clean, str], Any]

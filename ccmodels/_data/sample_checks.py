@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, varies_within
+from .._support.notes import warn
+from .._support.text import listing
 from ..exceptions import DataError
-from .columns import Clean, as_numbers, clean, encode
-from .levels import negative_level, zero_level
-from .notes import warn
 from .provenance import ControlDraw, StratifiedDraw, Subsample
 from .rows import Rows
-from .text import listing
+from .values.columns import Clean, as_numbers, clean, encode
+from .values.levels import negative_level, zero_level
 
 
 def column(rows: Rows, name: str) -> Clean:

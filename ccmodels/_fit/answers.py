@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import chdtrc, ndtr
 
 from .._core.arrays import Array, critical_value
-from .._data.text import number, probability
-from .saving import Saved
+from .._saving.state import Saved
+from .._support.text import number, probability
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,7 +8,7 @@ from .._core.arrays import Array, invert
 from .._core.designs.base import RowTerms
 from .._core.designs.random_tables import RandomTables
 from .._core.likelihood import Point
-from .._core.problem import Problem
+from .._core.solve.problem import Problem
 from .fit import Fit, Specification
 from .smooths import refuse_smooths
 

@@ -9,7 +9,7 @@ from .._core.arrays import Array
 from .._core.designs.base import Declaration
 from .._data.arguments import Label
 from .._data.predictor import Predictor
-from .saving import record
+from .._saving.state import record
 
 Keyword = Literal["groups", "offset", "freq_weights", "person_time"]
 

@@ -8,19 +8,19 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._core.designs.base import Declaration, Design
-from .._core.estimation import Estimate, Variance, likelihood_of
 from .._core.likelihood import Likelihood
-from .._core.problem import Problem
-from .._core.random_effects import RandomFit
 from .._core.risks import Risk
+from .._core.solve.estimation import Estimate, Variance, likelihood_of
+from .._core.solve.problem import Problem
+from .._core.solve.random_effects import RandomFit
 from .._data.predictor import Predictor
+from .._saving.state import record
 from ..exceptions import UnsupportedError
 from .answers import HypothesisTest
 from .description import Description
 from .labelled import in_order
 from .observations import Observations
 from .removal import anonymous, without_labels
-from .saving import record
 
 Penalty = Literal[None, "firth"]
 

@@ -8,14 +8,14 @@ from statsmodels.base.model import LikelihoodModel
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array, varies_within
-from .._core.estimation import Estimate, Variance, count_units, estimate, likelihood_of
 from .._core.likelihood import Likelihood
-from .._core.problem import Problem
-from .._core.random_effects import RandomFit
-from .._core.smoothing import with_smoothness
-from .._data.notes import note, recorded, warn
-from .._data.options import choose, whole_number
-from .._data.text import listing
+from .._core.solve.estimation import Estimate, Variance, count_units, estimate, likelihood_of
+from .._core.solve.problem import Problem
+from .._core.solve.random_effects import RandomFit
+from .._core.solve.smoothing import with_smoothness
+from .._support.notes import note, recorded, warn
+from .._support.options import choose, whole_number
+from .._support.text import listing
 from ..exceptions import BoundaryWarning, DataError, SeparationWarning, UnsupportedError
 from .answers import HypothesisTest
 from .derivatives import evaluate

@@ -4,9 +4,9 @@ import copy
 from dataclasses import fields
 from typing import Any, TypeVar
 
+from .._saving.state import Fields, Saved
 from ..exceptions import UnsupportedError
 from .fit import Fit, Specification
-from .saving import Fields, Saved
 
 M = TypeVar("M", bound="HoldsSpecification")
 

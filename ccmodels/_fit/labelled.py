@@ -9,9 +9,9 @@ import patsy
 
 from .._core.arrays import Array
 from .._data.formula.expressions import Formula
-from .._data.notes import warn
 from .._data.predictor import Predictor
-from .._data.text import listing
+from .._support.notes import warn
+from .._support.text import listing
 from ..exceptions import DataError
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
-from .._core.elastic_net import elastic_net
+from .._core.solve.elastic_net import elastic_net
 from .._data.formula.expressions import parse
-from .._data.notes import recorded, warn
-from .._data.options import choose, proportion, whole_number
-from .._data.text import listing
+from .._support.notes import recorded, warn
+from .._support.options import choose, proportion, whole_number
+from .._support.text import listing
 from ..exceptions import DataError
 from .fit import Specification
 from .labelled import warn_if_reordered

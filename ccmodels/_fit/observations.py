@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.problem import Problem
+from .._core.solve.problem import Problem
 from .._data.arguments import Column
-from .._data.columns import Clean
 from .._data.containers import as_array
 from .._data.frames import Source
 from .._data.rows import Convert, Rows
-from .._data.text import listing
+from .._data.values.columns import Clean
+from .._saving.state import record
+from .._support.text import listing
 from ..exceptions import DataError
-from .saving import record
 
 
 @record("lost_rows")

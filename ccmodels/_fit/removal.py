@@ -4,9 +4,9 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from .._data.captured import without_long
+from .._data.formula.captured import without_long
+from .._saving.plain import Removed
 from .description import Description
-from .plain import Removed
 
 _LABEL = r"""(?:'[^']*'|"[^"]*"|[\w.]*\([^()]*\)|-?\d+(?:\.\d+)?)"""
 _LISTED = re.compile(rf"\b(rows|sets|people) {_LABEL}(?:, {_LABEL})*(?: and [\d,]+ more)?")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.estimation import find_maximum
-from .._core.smoothing import efficient_score, restricted_ratio
-from .._data.notes import warn
+from .._core.solve.estimation import find_maximum
+from .._core.solve.smoothing import efficient_score, restricted_ratio
+from .._support.notes import warn
 from ..exceptions import UnsupportedError
 from .answers import HypothesisTest
 from .fit import Fit, Specification

@@ -8,15 +8,15 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.designs.base import Design
-from .._core.estimation import count_units, estimate
 from .._core.risks import Parameter, Risk
-from .._data.columns import Clean, is_missing
+from .._core.solve.estimation import count_units, estimate
 from .._data.formula.terms import Term
 from .._data.predictor import Predictor
+from .._data.values.columns import Clean, is_missing
 from ..exceptions import DataError, UnsupportedError
 from .fit import Fit
 from .fitting import check_enough
-from .support import fitted_variables
+from .predict.support import fitted_variables
 
 LOGLINEAR = Parameter("loglinear")
 

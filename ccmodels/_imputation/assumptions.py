@@ -8,9 +8,9 @@ import numpy as np
 from scipy import stats
 
 from .._core.arrays import Array
-from .._core.estimation import Variance, estimate
-from .._data.notes import warn
-from .._data.text import label_text
+from .._core.solve.estimation import Variance, estimate
+from .._support.notes import warn
+from .._support.text import label_text
 from ..exceptions import DataError
 from .chain import Task
 from .people import SAMPLING_STRATA

@@ -15,9 +15,9 @@ from scipy.special import log_ndtr
 
 from .._core.arrays import Array, group_sums
 from .._core.designs.base import Contributions
-from .._core.estimation import Estimate, Variance, describe, find_maximum, likelihood_of
-from .._core.problem import Problem
-from .._core.solver import maximise
+from .._core.solve.estimation import Estimate, Variance, describe, find_maximum, likelihood_of
+from .._core.solve.problem import Problem
+from .._core.solve.solver import maximise
 from ..exceptions import DataError
 from .covariate_models import Multinomial, Normal, pick, truncated_normal
 from .recomputing import Recomputer

@@ -10,13 +10,13 @@ from scipy.optimize import minimize
 from scipy.special import boxcox, log_ndtr, ndtr
 
 from .._core.arrays import Array
-from .._data.detection import read_limits
 from .._data.formula.expressions import Scope
-from .._data.notes import note, warn
 from .._data.predictor import Predictor
 from .._data.rows import Rows
-from .._data.text import plural
+from .._data.values.detection import read_limits
 from .._models.reading import Reader
+from .._support.notes import note, warn
+from .._support.text import plural
 from ..exceptions import DataError
 from .covariate_models import truncated_normal
 from .variables import POWERS, Continuous, arguments_of, is_dose, logged

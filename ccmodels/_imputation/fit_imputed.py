@@ -8,18 +8,18 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
-from .._core.parallel import Seed, replicate
 from .._data.arguments import Frame
-from .._data.columns import as_categories
 from .._data.formula.expressions import caller_namespace
-from .._data.notes import recorded, warn
-from .._data.options import whole_number
+from .._data.values.columns import as_categories
 from .._fit.fitting import choose_variance
 from .._fit.holders import HoldsFit, specification_of
-from .._fit.pooled import Imputation, ImputedVariable
 from .._models.base import Model
 from .._models.reading import FormulaInput
+from .._pooling.pooled import Imputation, ImputedVariable
 from .._results.pooled import PooledResults, pooled_results
+from .._support.notes import recorded, warn
+from .._support.options import whole_number
+from .._support.parallel import Seed, replicate
 from ..exceptions import UnsupportedError
 from .assumptions import check_not_derived, check_not_nested, warn_of_auxiliary
 from .chain import BURN_IN, Draws, is_logged, run_chain

@@ -9,17 +9,17 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._core.designs.base import Contributions
-from .._data.columns import Clean, as_labels, is_missing
 from .._data.formula.expressions import names_in
 from .._data.frames import Source
-from .._data.notes import recorded
 from .._data.rows import Rows
-from .._data.text import listing, plural
+from .._data.values.columns import Clean, as_labels, is_missing
 from .._fit.fit import Specification
 from .._fit.holders import respecified, specification_of
 from .._fit.smooths import refuse_smooths
 from .._models.base import Model
 from .._models.reading import FormulaInput, Reader, described, drop_cancelled
+from .._support.notes import recorded
+from .._support.text import listing, plural
 from ..exceptions import DataError, UnsupportedError
 from .chain import Task
 from .detection_limits import LimitReader, censored, put_below_limits

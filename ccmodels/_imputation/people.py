@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, varies_within
-from .._data.columns import Clean, encode, is_missing
-from .._data.notes import warn
 from .._data.provenance import ControlDraw
 from .._data.rows import Rows
 from .._data.sample_checks import column
+from .._data.values.columns import Clean, encode, is_missing
 from .._fit.fit import Specification
+from .._support.notes import warn
 from ..exceptions import DataError, UnsupportedError
 from .variables import Continuous, Discrete, Variable
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core.arrays import Array
-from .._data.columns import Clean
-from .._data.notes import recorded
 from .._data.predictor import Predictor
+from .._data.values.columns import Clean
+from .._support.notes import recorded
 from ..exceptions import DataError, UnsupportedError
 from .variables import Continuous, Discrete, Variable
 

@@ -11,9 +11,9 @@ import pandas as pd
 from scipy.special import boxcox, inv_boxcox, ndtri
 
 from .._core.arrays import Array
-from .._data.columns import Clean, as_labels, as_numbers
 from .._data.formula.expressions import names_in
 from .._data.predictor import Predictor
+from .._data.values.columns import Clean, as_labels, as_numbers
 from ..exceptions import UnsupportedError
 
 FEW_VALUES = 12  # a number with no more distinct values than this is imputed as a label

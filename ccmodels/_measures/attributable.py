@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from .._data.arguments import Label
-from .._data.levels import versus
-from .._data.notes import warn
-from .._data.text import listing
-from .._fit.across import Fits, combine, in_each
+from .._data.values.levels import versus
 from .._fit.answers import estimates
-from .._fit.comparison import check_variable, compare_unexposed, levels_of, warn_of_troubles
 from .._fit.fit import Fit
+from .._fit.predict.comparison import check_variable, compare_unexposed, levels_of, warn_of_troubles
+from .._fit.predict.support import fitted_variables
 from .._fit.separation import separation_remedy
-from .._fit.support import fitted_variables
+from .._pooling.across import Fits, combine, in_each
+from .._support.notes import warn
+from .._support.text import listing
 from ..exceptions import SeparationWarning
 from .attributable_variance import mean_over_cases
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._core.arrays import Array, group_sums, invert
-from .._data.notes import warn
 from .._fit.fit import Fit
+from .._support.notes import warn
 
 # Cases in the average set, from which a set is a stratum and not a sampled unit.
 _LARGE = 10

@@ -10,16 +10,16 @@ from scipy.special import chdtri
 
 from .._core.arrays import Array
 from .._core.designs.base import Resample
-from .._core.estimation import Variance, count_units, estimate, find_maximum, likelihood_of
-from .._core.parallel import Seed, replicate
-from .._core.problem import Problem
-from .._data.notes import recorded, warn
-from .._data.options import choose, whole_number
-from .._data.text import listing
+from .._core.solve.estimation import Variance, count_units, estimate, find_maximum, likelihood_of
+from .._core.solve.problem import Problem
 from .._fit.fit import Fit
 from .._fit.fitting import check_enough
 from .._fit.separation import separation_remedy
 from .._fit.smooths import refuse_smooths
+from .._support.notes import recorded, warn
+from .._support.options import choose, whole_number
+from .._support.parallel import Seed, replicate
+from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
 
 

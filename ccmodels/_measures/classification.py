@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from .._core.designs.multinomial import Multinomials
-from .._core.estimation import find_maximum
+from .._core.solve.estimation import find_maximum
 from .._core.tables import third_factor
-from .._data.options import choose
-from .._data.text import listing
 from .._fit.answers import HypothesisTest, chi_squared, delta_variance, ratios
 from .._fit.description import Cells
 from .._fit.fit import Fit
 from .._fit.fitting import fit_model
-from .._fit.likelihood_tests import lr_test
+from .._fit.inference.likelihood_tests import lr_test
+from .._support.options import choose
+from .._support.text import listing
 from ..exceptions import UnsupportedError
 from .form_tests import wald_statistic
 from .goodness_of_fit import FitStatistic, fit_test

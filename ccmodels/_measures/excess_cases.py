@@ -7,10 +7,10 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.arguments import Column, Label
-from .._data.levels import level_text
-from .._data.text import listing
-from .._fit.comparison import compare_unexposed, warn_of_troubles
+from .._data.values.levels import level_text
 from .._fit.fit import Fit
+from .._fit.predict.comparison import compare_unexposed, warn_of_troubles
+from .._support.text import listing
 from ..exceptions import DataError
 from .attributable import unexposed_values
 

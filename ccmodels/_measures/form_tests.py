@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.estimation import Estimate, estimate, find_maximum, likelihood_of
-from .._core.problem import Problem
 from .._core.risks import Additive, Multiplicative, Parameter
-from .._data.notes import recorded, warn
-from .._fit.across import Fits, all_agree, in_each
+from .._core.solve.estimation import Estimate, estimate, find_maximum, likelihood_of
+from .._core.solve.problem import Problem
 from .._fit.answers import HypothesisTest, chi_squared
-from .._fit.comparison import warn_of_troubles
 from .._fit.fit import Fit
-from .._fit.likelihood_tests import check_likelihood, lr_test, saturated_loglik
-from .._fit.pooled import Pooled
-from .._fit.pooled_ratio_test import from_statistics
-from .._fit.rubin import joint_test
+from .._fit.inference.likelihood_tests import check_likelihood, lr_test, saturated_loglik
+from .._fit.predict.comparison import warn_of_troubles
 from .._fit.smooths import refuse_smooths, smooth_among, smooth_test
+from .._pooling.across import Fits, all_agree, in_each
+from .._pooling.pooled import Pooled
+from .._pooling.ratio_test import from_statistics
+from .._pooling.rubin import joint_test
+from .._support.notes import recorded, warn
 from ..exceptions import DataError, UnsupportedError
 from .straight_line import Line, straight_line
 

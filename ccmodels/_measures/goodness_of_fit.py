@@ -8,13 +8,13 @@ from scipy.special import xlogy
 
 from .._core.arrays import Array
 from .._data.arguments import Vector
-from .._data.notes import recorded, warn
-from .._data.options import choose
 from .._fit.answers import HypothesisTest, chi_squared
 from .._fit.fit import Fit
-from .._fit.likelihood_tests import check_likelihood, refuse_scale
-from .._fit.prediction import Request, predict
+from .._fit.inference.likelihood_tests import check_likelihood, refuse_scale
+from .._fit.predict.prediction import Request, predict
 from .._fit.smooths import refuse_smooths
+from .._support.notes import recorded, warn
+from .._support.options import choose
 from ..exceptions import UnsupportedError
 
 FitStatistic = Literal["deviance", "pearson"]

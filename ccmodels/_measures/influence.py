@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._core.arrays import Array, group_sums, invert
 from .._fit.fit import Fit
-from .._fit.prediction import Request, predict
+from .._fit.predict.prediction import Request, predict
 from .._fit.smooths import refuse_smooths
 from ..exceptions import UnsupportedError
 

@@ -9,16 +9,22 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, stdtrit
 
 from .._core.arrays import Array, critical_value
-from .._data.columns import encode
-from .._data.levels import level_text, versus
-from .._data.notes import warn
-from .._data.options import choose
-from .._fit.across import Fits, combine, in_each
+from .._data.values.columns import encode
+from .._data.values.levels import level_text, versus
 from .._fit.answers import delta_variance, estimates
-from .._fit.comparison import Comparison, check_variable, compare_settings, held_text, levels_of
 from .._fit.fit import Fit
-from .._fit.rubin import average, covariances
-from .._fit.support import fitted_variables
+from .._fit.predict.comparison import (
+    Comparison,
+    check_variable,
+    compare_settings,
+    held_text,
+    levels_of,
+)
+from .._fit.predict.support import fitted_variables
+from .._pooling.across import Fits, combine, in_each
+from .._pooling.rubin import average, covariances
+from .._support.notes import warn
+from .._support.options import choose
 from ..exceptions import DataError
 
 InteractionLimits = Literal["delta", "mover"]

@@ -8,13 +8,13 @@ from .._core.arrays import Array
 from .._core.designs.base import SampleOdds
 from .._core.risks.base import EDGE
 from .._data.arguments import Vector
-from .._data.notes import recorded, warn
-from .._data.text import plural
-from .._fit.across import Fits, in_each
 from .._fit.fit import Fit
-from .._fit.pooled_checks import row_orders
-from .._fit.prediction import Request, columns_for, predict
-from .._fit.rubin import average
+from .._fit.predict.prediction import Request, columns_for, predict
+from .._pooling.across import Fits, in_each
+from .._pooling.agreement import row_orders
+from .._pooling.rubin import average
+from .._support.notes import recorded, warn
+from .._support.text import plural
 from ..exceptions import BoundaryWarning, SeparationWarning
 
 

@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .._data.arguments import Frame, Label, Numbers
-from .._data.columns import as_numbers
 from .._data.frames import Source
-from .._data.levels import level_text, versus
-from .._data.notes import warn
-from .._data.text import listing
-from .._fit.across import Fits
+from .._data.values.columns import as_numbers
+from .._data.values.levels import level_text, versus
 from .._fit.answers import estimates
-from .._fit.comparison import (
+from .._fit.fit import Fit
+from .._fit.predict.comparison import (
     Variables,
     check_variable,
     compare,
@@ -22,12 +20,14 @@ from .._fit.comparison import (
     levels_of,
     zero_rows,
 )
-from .._fit.comparison_limits import ratio_rows
-from .._fit.fit import Fit
-from .._fit.prediction import as_source
+from .._fit.predict.prediction import as_source
+from .._fit.predict.support import fitted_variables, support
 from .._fit.smooths import warn_of_narrow_band
-from .._fit.support import fitted_variables, support
+from .._pooling.across import Fits
+from .._support.notes import warn
+from .._support.text import listing
 from ..exceptions import DataError
+from .comparison_limits import ratio_rows
 
 
 def relative_risk(fits: Fits, data: Frame, reference: Frame | None, alpha: float) -> pd.DataFrame:

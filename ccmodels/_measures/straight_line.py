@@ -9,14 +9,14 @@ import numpy as np
 from scipy import linalg
 
 from .._core.arrays import Array
-from .._core.problem import Problem, standardise
-from .._data.columns import as_numbers
+from .._core.solve.problem import Problem, standardise
 from .._data.formula.factors import Factor
-from .._data.notes import recorded
-from .._data.text import listing
-from .._fit.comparison import check_variable
+from .._data.values.columns import as_numbers
 from .._fit.fit import Fit
-from .._fit.support import fitted_variables
+from .._fit.predict.comparison import check_variable
+from .._fit.predict.support import fitted_variables
+from .._support.notes import recorded
+from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
 
 # What may be left of a column of unit size that others are said to reproduce.

@@ -8,13 +8,13 @@ import pandas as pd
 from .._core.arrays import Array, critical_value
 from .._core.designs.random_tables import RandomTables
 from .._core.designs.table_series import TableSets
-from .._core.random_effects import RandomFit
+from .._core.solve.random_effects import RandomFit
 from .._core.tables import conditional_moments
-from .._data.notes import warn
-from .._data.options import choose
 from .._fit.answers import HypothesisTest, chi_squared, delta_variance, estimates, ratios
 from .._fit.fit import Fit, Specification
-from .._fit.prediction import columns_for
+from .._fit.predict.prediction import columns_for
+from .._support.notes import warn
+from .._support.options import choose
 from ..exceptions import UnsupportedError
 
 Which = Literal["odds_ratio", "log_odds_ratio"]

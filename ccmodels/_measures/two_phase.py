@@ -6,12 +6,12 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.designs.two_phase import TwoPhaseSample
-from .._core.estimation import Estimate, Variance, find_maximum
-from .._core.problem import Problem
-from .._data.notes import note, warn
+from .._core.solve.estimation import Estimate, Variance, find_maximum
+from .._core.solve.problem import Problem
 from .._fit.answers import HypothesisTest, chi_squared, result_in_words
 from .._fit.fit import Fit
 from .._fit.fitting import Solved, solve
+from .._support.notes import note, warn
 
 MAX_STRATA_TESTED = 300
 

@@ -10,21 +10,21 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.designs.case_cohort import KEEP_CASES, CaseCohortSample, Estimator, whole_people
 from .._data.arguments import Column, Label, Matrix, Modifiers, Subset
-from .._data.episodes import (
+from .._data.follow_up.episodes import (
     check_constant,
     check_episodes,
     drop_people,
     warn_if_entry_forgotten,
     warn_if_split,
 )
-from .._data.notes import note, recorded, warn
-from .._data.options import choose, whole_number
+from .._data.follow_up.times import as_times, follow_up
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, event_status, read_membership
 from .._data.sample_checks import refuse_ignored_strata
-from .._data.text import listing, plural, strata_text
-from .._data.times import as_times, follow_up
 from .._results.case_control import CaseControlResults
+from .._support.notes import note, recorded, warn
+from .._support.options import choose, whole_number
+from .._support.text import listing, plural, strata_text
 from ..exceptions import DataError
 from .base import Model
 from .keywords import shared_keywords

@@ -7,15 +7,15 @@ import pandas as pd
 
 from .._core.arrays import group_sums
 from .._core.designs.multinomial import Multinomials
-from .._core.problem import Problem
+from .._core.solve.problem import Problem
 from .._data.arguments import Column, Label, Matrix, Subset
-from .._data.notes import note, recorded, warn
-from .._data.options import choose
 from .._data.rows import Missing
 from .._data.sample_checks import check_sample
-from .._data.text import strata_text
 from .._fit.description import Cells
 from .._results.classification import ClassificationResults
+from .._support.notes import note, recorded, warn
+from .._support.options import choose
+from .._support.text import strata_text
 from ..exceptions import DataError, UnsupportedError
 from .base import Model
 from .keywords import shared_keywords

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.estimation import Variance
-from .._core.problem import Problem
+from .._core.solve.estimation import Variance
+from .._core.solve.problem import Problem
 from .._data.arguments import Column, Label, Matrix, Parameters, Subset
-from .._data.notes import recorded
 from .._data.rows import Missing
 from .._fit.fitting import Solved, solve
 from .._fit.holders import respecified
 from .._fit.lasso import penalised_estimate, warn_of_collinear, with_collinear
 from .._results.case_control import CaseControlResults
 from .._results.regularized import RegularizedResults
+from .._support.notes import recorded
 from ..exceptions import UnsupportedError
 from . import matched_or_unmatched
 from .base import Model

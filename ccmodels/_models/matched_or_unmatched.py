@@ -10,17 +10,17 @@ from .._core.arrays import Array, varies_within
 from .._core.designs.matched import MatchedSets, RowKind
 from .._core.designs.unmatched import Unmatched
 from .._data.arguments import Column
-from .._data.columns import as_counts, as_numbers
-from .._data.notes import note, recorded, warn
-from .._data.options import proportion
 from .._data.pooled_days import are_referent_days, warn_of_pooled_days
 from .._data.predictor import Form
 from .._data.provenance import ControlDraw
 from .._data.rows import Missing, Rows
 from .._data.sample_checks import check_sample
-from .._data.text import listing, plural
+from .._data.values.columns import as_counts, as_numbers
 from .._fit.fit import Specification
 from .._fit.observations import LostRows
+from .._support.notes import note, recorded, warn
+from .._support.options import proportion
+from .._support.text import listing, plural
 from ..exceptions import DataError, UnsupportedError
 from .reading import Reader
 

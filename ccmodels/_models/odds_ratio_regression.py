@@ -9,20 +9,20 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.designs.random_tables import RandomTables, second_difference_loadings
 from .._core.designs.table_series import MantelHaenszelTables, TableSets
-from .._core.estimation import Variance
-from .._core.problem import Problem
-from .._core.random_effects import estimate_with_spread
+from .._core.solve.estimation import Variance
+from .._core.solve.problem import Problem
+from .._core.solve.random_effects import estimate_with_spread
 from .._core.tables import informative
-from .._data import counts
 from .._data.arguments import Column, Frame, Matrix, Parameters, Subset, Vector
-from .._data.notes import recorded, warn
-from .._data.options import choose
+from .._data.fourfold import counts
 from .._data.rows import Missing, Rows
 from .._fit.derivatives import with_sigma
 from .._fit.fit import Specification
 from .._fit.fitting import Solved
 from .._measures import table_series
 from .._results.odds_ratio import OddsRatioResults
+from .._support.notes import recorded, warn
+from .._support.options import choose
 from ..exceptions import DataError
 from .base import Model
 from .keywords import shared_keywords

@@ -7,16 +7,21 @@ import numpy as np
 
 from .._core.designs.poisson import Counts
 from .._data.arguments import Column, Matrix, Parameters, Subset
-from .._data.columns import as_numbers
-from .._data.days import warn_of_repeated_days
-from .._data.events import as_events, checked_cells, warn_of_pooled_people, warn_of_unused_time
-from .._data.notes import note, recorded
+from .._data.follow_up.days import warn_of_repeated_days
+from .._data.follow_up.events import (
+    as_events,
+    checked_cells,
+    warn_of_pooled_people,
+    warn_of_unused_time,
+)
 from .._data.predictor import Form
 from .._data.rows import Missing
-from .._data.text import plural
+from .._data.values.columns import as_numbers
 from .._fit import fitting
 from .._fit.fit import Penalty
 from .._results.poisson import PoissonResults
+from .._support.notes import note, recorded
+from .._support.text import plural
 from ..exceptions import DataError
 from .base import Model
 from .keywords import shared_keywords

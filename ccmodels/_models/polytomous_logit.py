@@ -10,14 +10,14 @@ from .._core.arrays import Array, varies_within
 from .._core.designs.matched import MatchedSets
 from .._core.designs.subtypes import Subtypes
 from .._data.arguments import Column, Frame, Label, Matrix, Parameters, Subset
-from .._data.columns import as_counts, encode
-from .._data.notes import recorded
 from .._data.rows import Missing
-from .._data.text import listing
-from .._fit import subtypes
+from .._data.values.columns import as_counts, encode
 from .._fit.fit import Specification
 from .._fit.observations import SubtypeRows
+from .._fit.predict import subtypes
 from .._results.polytomous import PolytomousResults
+from .._support.notes import recorded
+from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
 from . import matched_or_unmatched
 from .base import Model

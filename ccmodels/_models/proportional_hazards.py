@@ -8,16 +8,16 @@ from .._core.arrays import Array
 from .._core.designs.cohort import Cohort
 from .._core.designs.instant_entry import enter_at_event
 from .._data.arguments import Column, Label, Matrix, Subset
-from .._data.columns import as_numbers
-from .._data.episodes import check_episodes, warn_if_entry_forgotten, warn_if_split
-from .._data.notes import note, recorded, warn
-from .._data.options import choose
+from .._data.follow_up.episodes import check_episodes, warn_if_entry_forgotten, warn_if_split
+from .._data.follow_up.times import as_times, follow_up
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, event_status
 from .._data.sample_checks import warn_if_not_a_cohort
-from .._data.text import plural
-from .._data.times import as_times, follow_up
+from .._data.values.columns import as_numbers
 from .._results.case_control import CaseControlResults
+from .._support.notes import note, recorded, warn
+from .._support.options import choose
+from .._support.text import plural
 from ..exceptions import DataError
 from .base import Model
 from .case_cohort import Ties

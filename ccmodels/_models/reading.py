@@ -11,26 +11,26 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._core.designs.base import Design
-from .._core.problem import Problem
+from .._core.solve.problem import Problem
 from .._data.arguments import Column
-from .._data.blank_modifiers import warn_of_blank_modifiers
-from .._data.columns import Clean, as_numbers
+from .._data.checks.blank_modifiers import warn_of_blank_modifiers
+from .._data.checks.totals import check_rows
 from .._data.containers import as_array, from_foreign
 from .._data.formula.expressions import Formula, Scope, caller_namespace, names_in, parse
 from .._data.formula.size import check_size
 from .._data.formula.terms import learn, plain_terms
 from .._data.frames import Source
 from .._data.labels import stored_labels
-from .._data.notes import warn
 from .._data.outcome_columns import check_array
 from .._data.predictor import Form, Predictor
 from .._data.provenance import with_markers, with_matching
 from .._data.rows import Rows
-from .._data.text import listing
-from .._data.totals import check_rows
+from .._data.values.columns import Clean, as_numbers
 from .._fit.description import Description, Keyword, Keywords
 from .._fit.fit import Specification
 from .._fit.observations import CollinearColumns, Observations
+from .._support.notes import warn
+from .._support.text import listing
 from ..exceptions import DataError
 
 

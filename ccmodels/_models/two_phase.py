@@ -9,16 +9,16 @@ from .._core.arrays import Array, group_sums
 from .._core.designs.two_phase import Estimator, TwoPhaseSample
 from .._data.arguments import Column, Frame, Label, Matrix, Modifiers, Subset
 from .._data.by_stratum import by_outcome, without_totals
-from .._data.columns import as_counts
 from .._data.frames import Source
-from .._data.notes import note, recorded, warn
-from .._data.options import choose, proportion
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, read_membership
 from .._data.sample_checks import refuse_ignored_strata
-from .._data.text import listing, plural, strata_text
+from .._data.values.columns import as_counts
 from .._measures.two_phase import solve_and_test
 from .._results.two_phase import TwoPhaseResults
+from .._support.notes import note, recorded, warn
+from .._support.options import choose, proportion
+from .._support.text import listing, plural, strata_text
 from ..exceptions import DataError
 from .base import Model
 from .keywords import shared_keywords

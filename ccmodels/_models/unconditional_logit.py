@@ -3,9 +3,9 @@
 from typing import Literal
 
 from .._data.arguments import Column, Label, Matrix, Subset
-from .._data.options import choose
 from .._data.rows import Missing
 from .._results.case_control import CaseControlResults
+from .._support.options import choose
 from . import matched_or_unmatched
 from .base import Model
 from .keywords import shared_keywords

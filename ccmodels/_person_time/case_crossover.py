@@ -9,14 +9,14 @@ import pandas as pd
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Values
 from .._data.containers import as_series
-from .._data.days import WEEK, WEEKDAYS, read_days, weeks_of_month
+from .._data.follow_up.days import WEEK, WEEKDAYS, read_days, weeks_of_month
 from .._data.frames import Source
 from .._data.labels import stored_labels
-from .._data.notes import warn
-from .._data.options import whole_number
 from .._data.rows import Rows
-from .._data.text import label_text, listing, plural
 from .._sampling.added_columns import most_rows, too_large, with_columns
+from .._support.notes import warn
+from .._support.options import whole_number
+from .._support.text import label_text, listing, plural
 from ..exceptions import DataError
 
 

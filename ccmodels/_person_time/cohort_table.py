@@ -11,13 +11,13 @@ import pandas as pd
 
 from .._core.arrays import Array, group_sums, precision
 from .._data.arguments import Column, Frame, Label, Numbers
-from .._data.columns import Clean, as_categories, as_numbers, encode
+from .._data.follow_up.times import TIED, follow_up, on_time_scale, refuse_packed_dates
 from .._data.frames import Source
 from .._data.labels import stored_labels
-from .._data.notes import warn
 from .._data.rows import Rows, event_status
-from .._data.text import listing, number, plural
-from .._data.times import TIED, follow_up, on_time_scale, refuse_packed_dates
+from .._data.values.columns import Clean, as_categories, as_numbers, encode
+from .._support.notes import warn
+from .._support.text import listing, number, plural
 from ..exceptions import DataError
 
 Scales: TypeAlias = Mapping[str, tuple[float | Column, Numbers]]

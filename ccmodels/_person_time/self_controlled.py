@@ -8,14 +8,14 @@ import pandas as pd
 
 from .._core.arrays import Array, group_sums
 from .._data.arguments import Column, Frame, Values
-from .._data.columns import Clean, clean, encode
+from .._data.follow_up.times import on_time_scale, refuse_months, refuse_packed_dates, to_days
 from .._data.frames import Source
 from .._data.labels import stored_labels
-from .._data.notes import warn
 from .._data.rows import Rows
-from .._data.text import listing
-from .._data.times import on_time_scale, refuse_months, refuse_packed_dates, to_days
-from .._data.zones import is_zoned
+from .._data.values.columns import Clean, clean, encode
+from .._data.values.zones import is_zoned
+from .._support.notes import warn
+from .._support.text import listing
 from ..exceptions import DataError
 
 _FARTHEST = 10**8  # days from zero, so that a person and a day fit in one integer

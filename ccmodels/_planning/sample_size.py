@@ -7,8 +7,8 @@ from typing import Any, overload
 import pandas as pd
 
 from .._data.arguments import Numbers
-from .._fit.saving import Saved
 from .._report.renderer import Summarised, Summary
+from .._saving.state import Saved
 from .study_plan import Effect, Plan, Sides, grid
 
 

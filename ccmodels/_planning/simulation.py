@@ -11,23 +11,23 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, critical_value
-from .._core.parallel import Seed, generator, replicate
 from .._data.arguments import Column, Frame, Matrix, Modifiers
 from .._data.formula.expressions import Formula, caller_namespace
 from .._data.frames import Source
-from .._data.notes import recorded, warn
-from .._data.options import proportion, whole_number
 from .._data.predictor import Form
 from .._data.rows import Rows
-from .._data.text import listing
 from .._fit.answers import HypothesisTest
 from .._fit.holders import fit_of
+from .._fit.inference.limits import limits
 from .._fit.labelled import in_order, warn_if_reordered
-from .._fit.limits import limits
 from .._models.keywords import shared_keywords
 from .._models.reading import FormulaInput, Reader
 from .._results.likelihood import LikelihoodResults
 from .._sampling.added_columns import with_columns
+from .._support.notes import recorded, warn
+from .._support.options import proportion, whole_number
+from .._support.parallel import Seed, generator, replicate
+from .._support.text import listing
 from ..exceptions import DataError
 
 _COUNTED = "which count as not significant, and are left out of the coverage and bias."

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from .._data.arguments import Numbers
-from .._data.notes import recorded, warn
-from .._data.options import choose, proportion, whole_number
+from .._support.notes import recorded, warn
+from .._support.options import choose, proportion, whole_number
 from ..exceptions import DataError
 from . import power_formulas
 from .power_formulas import Signal

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from .._data.notes import recorded
-from .._data.text import level, listing, number, probability
-from .._fit import likelihood_tests, smooths
+from .._fit import smooths
 from .._fit.fit import Fit
-from .._fit.limits import by_profile, limits, ratio_table, shown_pvalues
-from .._fit.nesting import fingerprint
-from .._fit.subtypes import has_subtypes
-from .._fit.support import support
+from .._fit.inference import likelihood_tests
+from .._fit.inference.limits import by_profile, limits, ratio_table, shown_pvalues
+from .._fit.inference.nesting import fingerprint
+from .._fit.predict.subtypes import has_subtypes
+from .._fit.predict.support import support
 from .._measures import classification, form_tests
+from .._support.notes import recorded
+from .._support.text import level, listing, number, probability
 from ..exceptions import DataError, UnsupportedError
 from .renderer import Summary
 

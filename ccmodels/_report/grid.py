@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from statsmodels.iolib.table import SimpleTable
 
-from .._data.text import label_text, number, probability
+from .._support.text import label_text, number, probability
 from .escaping import for_csv, for_html, for_latex, for_markdown
 
 _WIDTH = 78

@@ -4,7 +4,7 @@ import io
 import math
 from typing import Any
 
-from .._data.extras import require
+from .._support.extras import require
 from .paper import Paper
 
 _FONT = "Times New Roman"

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.notes import recorded
-from .._data.text import level, listing, number
-from .._fit import limits as single
 from .._fit.fit import Fit
-from .._fit.pooled import Imputation, Pooled
-from .._fit.pooled_checks import learnt_differently
-from .._fit.pooled_limits import by_profile, limits, ratio_table, shown_pvalues
+from .._fit.inference import limits as single
+from .._pooling.agreement import learnt_differently
+from .._pooling.limits import by_profile, limits, ratio_table, shown_pvalues
+from .._pooling.pooled import Imputation, Pooled
+from .._support.notes import recorded
+from .._support.text import level, listing, number
 from .fit_summary import Report, equation, measure
 
 

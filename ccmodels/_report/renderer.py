@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from statsmodels.iolib import summary, summary2
 
-from .._data.text import number
+from .._support.text import number
 from .escaping import for_html, for_latex
 from .grid import Grid
 

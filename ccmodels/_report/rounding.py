@@ -2,7 +2,7 @@
 
 import math
 
-from .._data.text import number
+from .._support.text import number
 
 _MOST_DECIMALS = 12
 

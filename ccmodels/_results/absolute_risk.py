@@ -6,10 +6,10 @@ import pandas as pd
 
 from .. import graphics
 from .._data.arguments import Column, Frame, Label, Values
-from .._fit.across import Measurable, fits_of
 from .._fit.holders import HoldsFit
-from .._fit.pooled import HoldsPooled
-from .._measures import hazard
+from .._measures.absolute_risk import hazard
+from .._pooling.across import Measurable, fits_of
+from .._pooling.pooled import HoldsPooled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

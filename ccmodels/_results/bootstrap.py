@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, critical_value
-from .._data.text import level
 from .._fit.answers import estimates
-from .._fit.saving import Saved
 from .._report.renderer import Summarised, Summary
+from .._saving.state import Saved
+from .._support.text import level
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,16 +7,13 @@ import pandas as pd
 
 from .. import graphics
 from .._data.arguments import Frame, Matrix
-from .._fit import likelihood_tests
 from .._fit.answers import HypothesisTest
-from .._measures import (
-    form_tests,
-    goodness_of_fit,
-    scan,
-)
+from .._fit.inference import likelihood_tests
+from .._measures import form_tests, goodness_of_fit
 from .._measures.goodness_of_fit import FitStatistic
 from .._measures.influence import influence
-from .._measures.scan import Test
+from .._measures.scan import candidates as scan
+from .._measures.scan.candidates import Test
 from .absolute_risk import GivesAbsoluteRisk
 from .comparisons import ComparesExposures
 from .curves import CurveTests

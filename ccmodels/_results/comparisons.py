@@ -7,11 +7,11 @@ import pandas as pd
 
 from .. import graphics
 from .._data.arguments import Column, Frame, Label, Numbers, Vector
-from .._fit import prediction
-from .._fit.across import Measurable
+from .._fit.predict import prediction
 from .._measures import attributable, interaction, relative_risk
 from .._measures.interaction import InteractionLimits
 from .._measures.pooled_prediction import pooled_prediction
+from .._pooling.across import Measurable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

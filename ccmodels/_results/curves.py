@@ -1,8 +1,8 @@
 """What the results say about a fitted curve."""
 
-from .._fit.across import Measurable
 from .._fit.answers import HypothesisTest
 from .._measures import form_tests
+from .._pooling.across import Measurable
 
 
 class CurveTests(Measurable):

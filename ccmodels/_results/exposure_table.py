@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from .._data.arguments import Label
-from .._measures import exposure_table as measure
-from .._measures.exposure_ratios import Method
-from .._measures.imputed_tables import analysis_of
+from .._paper import exposure_table as measure
+from .._paper.exposure_ratios import Method
+from .._paper.imputed_tables import analysis_of
 from .table import Table
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .._fit.saving import Saved
+from .._saving.state import Saved
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -8,15 +8,15 @@ import pandas as pd
 
 from .. import graphics
 from .._core.designs.base import Resample
-from .._core.parallel import Seed
 from .._data.arguments import Grid, Numbers, Vector
-from .._fit import likelihood_tests, limits, nesting
 from .._fit.answers import HypothesisTest
 from .._fit.holders import fit_of
-from .._fit.limits import Interval
+from .._fit.inference import likelihood_tests, limits, nesting
+from .._fit.inference.limits import Interval
 from .._measures.bootstrap import bootstrap
 from .._report import fit_summary
 from .._report.renderer import Summary, Summary2
+from .._support.parallel import Seed
 from .bootstrap import BootstrapResults
 from .statsmodels_members import StatsmodelsResults
 

@@ -7,14 +7,14 @@ import pandas as pd
 from statsmodels.stats.contrast import WaldTestResults
 
 from .._data.arguments import Frame, Hypotheses, Label
-from .._data.notes import recorded
 from .._fit.answers import HypothesisTest
 from .._fit.holders import fit_of
+from .._fit.inference.limits import Interval
 from .._fit.labelled import combined_terms
-from .._fit.limits import Interval
-from .._fit.subtypes import Which, predict, predictor_of
-from .._measures import heterogeneity
+from .._fit.predict.subtypes import Which, predict, predictor_of
+from .._paper import heterogeneity
 from .._report import fit_summary
+from .._support.notes import recorded
 from .likelihood import LikelihoodResults
 from .subtype_table import TabulatesSubtypes
 

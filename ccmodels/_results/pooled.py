@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from .._data.notes import recorded
 from .._fit.holders import HoldsFit, fit_of
-from .._fit.pooled import Imputation, Pooled
-from .._fit.pooled_checks import check_alike, check_poolable
-from .._fit.pooled_troubles import warn_of_troubles
+from .._pooling.agreement import check_alike, check_poolable
+from .._pooling.pooled import Imputation, Pooled
+from .._pooling.troubles import warn_of_troubles
+from .._support.notes import recorded
 from ..exceptions import DataError
 from .case_control import CaseControlResults
 from .exposure_table import TabulatesExposures

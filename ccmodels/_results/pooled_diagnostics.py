@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from .. import graphics
-from .._fit.pooled import HoldsPooled
+from .._pooling.pooled import HoldsPooled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

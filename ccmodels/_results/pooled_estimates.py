@@ -9,14 +9,15 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from .._core.arrays import Array
 from .._data.arguments import Grid, Hypotheses, Matrix, Vector
-from .._data.notes import recorded
-from .._fit import limits, pooled_limits
 from .._fit.answers import HypothesisTest
+from .._fit.inference import limits
+from .._fit.inference.likelihood_tests import check_likelihood
+from .._fit.inference.limits import Interval
 from .._fit.labelled import combinations_of, combined_terms, constraints_of, term_hypotheses
-from .._fit.likelihood_tests import check_likelihood
-from .._fit.limits import Interval
-from .._fit.pooled import HoldsPooled
-from .._fit.rubin import joint_test, rubin
+from .._pooling import limits as pooled_limits
+from .._pooling.pooled import HoldsPooled
+from .._pooling.rubin import joint_test, rubin
+from .._support.notes import recorded
 from ..exceptions import UnsupportedError
 
 

@@ -1,8 +1,8 @@
 """The measures of pooled results."""
 
 from .._data.arguments import Vector
-from .._fit.across import Fits
-from .._fit.pooled import HoldsPooled
+from .._pooling.across import Fits
+from .._pooling.pooled import HoldsPooled
 from ..exceptions import UnsupportedError
 from .absolute_risk import GivesAbsoluteRisk
 from .case_control import CaseControlResults

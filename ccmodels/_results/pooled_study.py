@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, BinaryIO, TypeVar, cast
 from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
 from .. import graphics
-from .._data.notes import recorded
 from .._fit.removal import without_labels
 from .._report import pooled_summary
 from .._report.fit_summary import Report
 from .._report.renderer import Summary, Summary2
+from .._support.notes import recorded
 from .case_control import CaseControlResults
 from .pooled_estimates import PooledEstimates
 

@@ -9,8 +9,8 @@ from statsmodels.base.model import LikelihoodModel
 
 from .._data.arguments import Frame, Vector
 from .._fit.holders import specification_of
-from .._fit.saving import Saved
 from .._report.renderer import Summarised, Summary
+from .._saving.state import Saved
 from ..exceptions import UnsupportedError
 from .case_control import CaseControlResults
 

@@ -15,8 +15,8 @@ from .._fit import derivatives
 from .._fit.answers import two_sided
 from .._fit.holders import respecified
 from .._fit.removal import without_people
-from .._fit.saving import own_attributes
 from .._report.fit_summary import remember_all
+from .._saving.state import own_attributes
 from ..exceptions import UnsupportedError
 from .wald_tests import WaldTests
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from .._data.arguments import Label
-from .._measures.imputed_tables import analysis_of
-from .._measures.subgroup_table import subgroup_table
+from .._paper.imputed_tables import analysis_of
+from .._paper.subgroup_table import subgroup_table
 from .table import Table
 
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from .._data.arguments import Label
 from .._fit.holders import fit_of
-from .._measures.exposure_ratios import Method
-from .._measures.subtype_table import subtype_table
+from .._paper.exposure_ratios import Method
+from .._paper.subtype_table import subtype_table
 from .table import Table
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._measures.table_contents import HoldsContents, TableContents
-from .._report.paper_layout import lay_out
+from .._paper.contents import HoldsContents, TableContents
+from .._paper.layout import lay_out
 from .._report.writing import write
 from ..graphics import plot_forest
 

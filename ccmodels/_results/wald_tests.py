@@ -17,7 +17,6 @@ from statsmodels.stats.contrast import (
 
 from .._core.arrays import Array
 from .._data.arguments import Grid, Hypotheses, Matrix
-from .._data.options import proportion
 from .._fit import smooths
 from .._fit.holders import HoldsFit
 from .._fit.labelled import (
@@ -27,6 +26,7 @@ from .._fit.labelled import (
     covariance_of,
     term_hypotheses,
 )
+from .._support.options import proportion
 from ..exceptions import UnsupportedError
 
 NO_ANOVA = (

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._data.columns import clean, encode
-from .._data.memory import memory_allowed
 from .._data.provenance import ATTRIBUTE, markers
 from .._data.rows import Rows
-from .._data.text import listing
+from .._data.values.columns import clean, encode
+from .._support.memory import memory_allowed
+from .._support.text import listing
 from ..exceptions import DataError
 
 _MARKERS = {

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, precision
-from .._data.columns import Clean
-from .._data.notes import warn
+from .._data.follow_up.times import on_time_scale, refuse_packed_dates, to_days
 from .._data.rows import Rows
-from .._data.times import on_time_scale, refuse_packed_dates, to_days
+from .._data.values.columns import Clean
+from .._support.notes import warn
 
 # The greatest difference from the case in each column.
 Calipers: TypeAlias = Mapping[str, float | timedelta]

@@ -9,13 +9,13 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame
-from .._data.columns import Clean, as_numbers
+from .._data.follow_up.times import on_time_scale, refuse_packed_dates, tied, to_days
 from .._data.frames import Source
-from .._data.notes import warn
 from .._data.rows import Rows
-from .._data.text import listing
-from .._data.times import on_time_scale, refuse_packed_dates, tied, to_days
-from .._data.zones import mixed_zones
+from .._data.values.columns import Clean, as_numbers
+from .._data.values.zones import mixed_zones
+from .._support.notes import warn
+from .._support.text import listing
 from ..exceptions import DataError
 
 Lag: TypeAlias = float | datetime.timedelta | np.timedelta64 | pd.DateOffset

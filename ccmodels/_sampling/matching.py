@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.parallel import Seed, generator
 from .._data.arguments import Column, Frame, Label
 from .._data.frames import Source
-from .._data.notes import warn
-from .._data.options import choose, whole_number
 from .._data.provenance import markers
 from .._data.rows import Rows, binary
-from .._data.text import plural
+from .._support.notes import warn
+from .._support.options import choose, whole_number
+from .._support.parallel import Seed, generator
+from .._support.text import plural
 from ..exceptions import DataError
 from .added_columns import check_names, record_groups, with_columns
 from .control_pool import Calipers, Pool, calipers, read_calipers

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from .._core.parallel import Seed, generator
-from .._data import counts
+from .._contingency.odds_ratios_by_level import level_counts
 from .._data.arguments import Column, Frame, Label, Subset
-from .._data.episodes import warn_if_entry_forgotten
-from .._data.notes import recorded, warn
-from .._data.options import whole_number
+from .._data.follow_up.episodes import warn_if_entry_forgotten
+from .._data.follow_up.times import follow_up, refuse_packed_dates
+from .._data.fourfold import counts
 from .._data.provenance import PersonTimeDraw
 from .._data.rows import Missing, Rows
-from .._data.times import follow_up, refuse_packed_dates
 from .._fit.answers import ratios
-from .._tables.odds_ratios_by_level import level_counts
+from .._support.notes import recorded, warn
+from .._support.options import whole_number
+from .._support.parallel import Seed, generator
 from ..exceptions import DataError
 from .added_columns import most_rows, too_large, with_columns
 from .risk_sets import in_own_zone, read_cohort

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.parallel import Seed, generator
 from .._data.arguments import Column, Frame, Label
 from .._data.by_stratum import for_each_stratum
-from .._data.episodes import warn_if_entry_forgotten
+from .._data.follow_up.episodes import warn_if_entry_forgotten
+from .._data.follow_up.times import as_times, follow_up
 from .._data.frames import Source
-from .._data.notes import warn
-from .._data.options import whole_number
 from .._data.provenance import RISK_SET_COLUMNS, markers
 from .._data.rows import Rows, event_status
-from .._data.text import listing, plural
-from .._data.times import as_times, follow_up
+from .._support.notes import warn
+from .._support.options import whole_number
+from .._support.parallel import Seed, generator
+from .._support.text import listing, plural
 from ..exceptions import DataError
 from .added_columns import check_names, most_rows, record_groups, remember, too_large, with_columns
 from .control_pool import Calipers, Pool, calipers, read_calipers

@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._core.arrays import Array, group_members
-from .._data.episodes import warn_if_periods
+from .._data.follow_up.episodes import warn_if_periods
 from .._data.rows import Rows
-from .._data.text import listing
+from .._support.text import listing
 from ..exceptions import DataError
 
 

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.parallel import Seed, generator
 from .._data.arguments import Column, Frame, Label
 from .._data.by_stratum import by_outcome, for_each_stratum, outcome_labels, without_totals
 from .._data.frames import Source
-from .._data.notes import warn
-from .._data.options import whole_number
 from .._data.rows import Rows, binary
-from .._data.text import listing, strata_text
+from .._support.notes import warn
+from .._support.options import whole_number
+from .._support.parallel import Seed, generator
+from .._support.text import listing, strata_text
 from ..exceptions import DataError
 from .added_columns import record_groups, with_columns
 from .stratified_draw import draw_within, require_complete, warn_if_drawn_apart

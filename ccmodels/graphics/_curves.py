@@ -9,13 +9,13 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Label, Numbers
-from .._data.columns import clean
-from .._data.levels import level_text
-from .._data.notes import warn
-from .._data.options import choose
-from .._data.times import as_times
-from .._fit.across import Measurable, fits_of, in_each
-from .._fit.rubin import average
+from .._data.follow_up.times import as_times
+from .._data.values.columns import clean
+from .._data.values.levels import level_text
+from .._pooling.across import Measurable, fits_of, in_each
+from .._pooling.rubin import average
+from .._support.notes import warn
+from .._support.options import choose
 from ..exceptions import DataError
 from . import _style
 from ._dose_groups import group_doses

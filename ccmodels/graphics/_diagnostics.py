@@ -6,13 +6,13 @@ import numpy as np
 
 from .._core.arrays import critical_value
 from .._data.arguments import Numbers
-from .._data.notes import recorded
 from .._fit.fit import Fit
 from .._fit.holders import HoldsFit, fit_of
-from .._fit.likelihood_tests import maximised_loglik
-from .._fit.limits import Interval, profile_loglik
-from .._fit.limits import limits as parameter_limits
+from .._fit.inference.likelihood_tests import maximised_loglik
+from .._fit.inference.limits import Interval, profile_loglik
+from .._fit.inference.limits import limits as parameter_limits
 from .._measures.influence import influence as diagnose
+from .._support.notes import recorded
 from . import _style
 
 if TYPE_CHECKING:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._data.columns import Clean, as_numbers, clean
-from .._data.notes import recorded, warn
-from .._data.text import listing
+from .._data.values.columns import Clean, as_numbers, clean
 from .._fit.fit import Fit
+from .._support.notes import recorded, warn
+from .._support.text import listing
 from ..exceptions import DataError
 
 _REMEDY = "Set the index of levels to each group's typical dose."

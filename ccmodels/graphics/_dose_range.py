@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
-from .._data.columns import as_numbers
 from .._data.formula.counted import quantiles
-from .._fit.across import Fits
-from .._fit.comparison import check_variable
-from .._fit.pooled_checks import row_orders
-from .._fit.rubin import average
-from .._fit.support import fitted_variables
+from .._data.values.columns import as_numbers
+from .._fit.predict.comparison import check_variable
+from .._fit.predict.support import fitted_variables
+from .._pooling.across import Fits
+from .._pooling.agreement import row_orders
+from .._pooling.rubin import average
 from ._dose_groups import people_in_rows
 
 _FEW_VALUES = 20  # so few doses are groups, and each is worth showing

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from .._data.text import level
-from .._fit.across import fits_of
 from .._fit.holders import HoldsFit
-from .._fit.pooled import HoldsPooled
-from .._fit.saving import Saved
-from .._measures.table_contents import HoldsContents, contents_of
+from .._paper.contents import HoldsContents, contents_of
+from .._pooling.across import fits_of
+from .._pooling.pooled import HoldsPooled
 from .._report.rounding import interval
+from .._saving.state import Saved
+from .._support.text import level
 from ..exceptions import DataError, UnsupportedError
 from . import _style
 from ._intervals import draw_interval, ratio_range

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array
-from .._data.extras import require
-from .._data.levels import level_text
-from .._data.text import listing
-from .._fit.pooled import HoldsPooled, ImputedVariable, pooled_of
+from .._data.values.levels import level_text
+from .._pooling.pooled import HoldsPooled, ImputedVariable, pooled_of
+from .._support.extras import require
+from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
 from . import _style
 

@@ -6,7 +6,7 @@ from typing import Protocol
 import pandas as pd
 
 from .._data.arguments import Column, Frame, Label, Numbers
-from .._fit.across import Measurable
+from .._pooling.across import Measurable
 
 
 class HasOddsRatios(Protocol):

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._data.extras import require
-from .._data.text import label_text
+from .._support.extras import require
+from .._support.text import label_text
 from ..exceptions import DataError
 
 if TYPE_CHECKING:

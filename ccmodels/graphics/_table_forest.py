@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._data.extras import require
-from .._measures.table_contents import TableContents
+from .._paper.contents import TableContents
+from .._paper.ratio_rows import Block, Result, arrange, count_headings, ratio_heading
 from .._report.escaping import printable
-from .._report.ratio_rows import Block, Result, arrange, count_headings, ratio_heading
+from .._support.extras import require
 from ..exceptions import DataError, UnsupportedError
 from . import _style
 from ._intervals import draw_interval, ratio_range

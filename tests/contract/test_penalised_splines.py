@@ -11,7 +11,7 @@ from scipy.special import expit, logsumexp, softmax
 from support import caught, close, peer_cases, read
 
 import ccmodels as cc
-from ccmodels._core.smoothing import restricted_ratio
+from ccmodels._core.solve.smoothing import restricted_ratio
 from ccmodels._fit.holders import fit_of
 from ccmodels._fit.variants import variant
 from ccmodels.exceptions import DataError, UnsupportedError

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ccmodels as cc
-from ccmodels._core.merged_rows import with_merged_rows
 from ccmodels._core.risks.excess import ExcessFactors
+from ccmodels._core.solve.merged_rows import with_merged_rows
 
 STUDIES = {
     "strata": {"groups": "agegp"},

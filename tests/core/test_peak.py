@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import ccmodels as cc
-from ccmodels._core.estimation import find_maximum, restore_maximum
 from ccmodels._core.likelihood import Likelihood
-from ccmodels._core.profile import Profile
-from ccmodels._fit.likelihood_tests import peak_of
+from ccmodels._core.solve.estimation import find_maximum, restore_maximum
+from ccmodels._core.solve.profile import Profile
+from ccmodels._fit.inference.likelihood_tests import peak_of
 
 
 def firth_fit(sets, cases=1, matched=True):

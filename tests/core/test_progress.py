@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from ccmodels._core import progress
-from ccmodels._core.parallel import replicate
+from ccmodels._support import progress
+from ccmodels._support.parallel import replicate
 
 
 class Terminal(io.StringIO):

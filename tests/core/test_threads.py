@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import ccmodels as cc
-from ccmodels._core.parallel import in_threads, run
 from ccmodels._fit.holders import fit_of
+from ccmodels._support.parallel import in_threads, run
 
 
 def blas_threads():

@@ -12,9 +12,9 @@ import pyreadstat
 import pytest
 
 import ccmodels as cc
-from ccmodels._data.extras import require
-from ccmodels._data.files.labelled import read_labelled
-from ccmodels._data.files.missing_codes import apply_missing_codes
+from ccmodels._files.labelled import read_labelled
+from ccmodels._files.missing_codes import apply_missing_codes
+from ccmodels._support.extras import require
 from ccmodels.exceptions import DataError, DataWarning
 
 WRITERS = {

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import ccmodels as cc
-from ccmodels._data import memory
 from ccmodels._data.formula import size
+from ccmodels._support import memory
 
 UL = cc.UnconditionalLogit.from_formula
 

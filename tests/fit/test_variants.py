@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import ccmodels as cc
 from ccmodels._core.risks import Parameter
-from ccmodels._fit.limits import limits, shown_pvalues
+from ccmodels._fit.inference.limits import limits, shown_pvalues
 from ccmodels._fit.variants import further_variable, variant
 
 

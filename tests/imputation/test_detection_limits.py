@@ -9,8 +9,8 @@ from studies.detection_limits import concentrations, reported
 from support import close, few_imputations
 
 import ccmodels as cc
-from ccmodels._fit.pooled import pooled_of
 from ccmodels._imputation.detection_limits import _fitted
+from ccmodels._pooling.pooled import pooled_of
 
 pytestmark = pytest.mark.slow
 

@@ -12,7 +12,7 @@ from support import close, few_imputations
 
 import ccmodels as cc
 from ccmodels._fit.holders import fit_of
-from ccmodels._fit.pooled import pooled_of
+from ccmodels._pooling.pooled import pooled_of
 
 WHOLE = study(np.random.default_rng(1), [1] * 150, [2] * 150).assign(dose=lambda d: np.exp(d["x"]))
 GAPPY = with_gaps(np.random.default_rng(2), WHOLE.drop(columns="dose"))

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import ccmodels as cc
-from ccmodels._measures import scan
+from ccmodels._measures.scan import candidates as scan
 
 pytestmark = pytest.mark.filterwarnings("ignore::ccmodels.DataWarning")
 

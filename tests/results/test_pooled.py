@@ -14,7 +14,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from support import close, few_imputations, peer_cases, read
 
 import ccmodels as cc
-from ccmodels._fit.pooled import Imputation, ImputedVariable, pooled_of
+from ccmodels._pooling.pooled import Imputation, ImputedVariable, pooled_of
 from ccmodels._results.pooled import pooled_results
 from ccmodels._results.pooled_refusals import REFUSED
 

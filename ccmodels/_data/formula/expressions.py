@@ -14,10 +14,10 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
+from ..._support.notes import user_frame, warn
 from ...exceptions import DataError
-from ..captured import captured
 from ..frames import Source
-from ..notes import user_frame, warn
+from .captured import captured
 from .slips import operator_slips
 from .splines import IN_PLACE_OF, SPLINES
 

@@ -9,12 +9,12 @@ import pandas as pd
 import patsy
 
 from ..._core.arrays import Array
+from ..._support.notes import recorded, warn
+from ..._support.text import listing, plural
 from ...exceptions import DataError
-from ..censored_text import NUMBER
-from ..columns import Clean, as_labels, as_numbers, clean, infinite, is_missing
 from ..containers import as_series
-from ..notes import recorded, warn
-from ..text import listing, plural
+from ..values.censored_text import NUMBER
+from ..values.columns import Clean, as_labels, as_numbers, clean, infinite, is_missing
 from .counted import Counted
 from .expressions import MODULES, STANDARD, Coded, names_in
 from .kinds import Kind, restored

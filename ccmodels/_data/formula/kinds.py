@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._support.text import listing
 from ...exceptions import DataError
-from ..columns import Clean, as_labels, as_numbers, without_arrow_labels
-from ..text import listing
+from ..values.columns import Clean, as_labels, as_numbers, without_arrow_labels
 
 Kind = Mapping[str, Any]  # plain data, since it is saved with the fit
 

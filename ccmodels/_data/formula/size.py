@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._support.memory import check_memory
 from ...exceptions import DataError
-from ..memory import check_memory
 from .expressions import Formula
 from .factors import Factor
 

@@ -9,9 +9,9 @@ from typing import Any
 import patsy
 from patsy.parse_formula import parse_formula
 
-from ..censored_text import NUMBER
-from ..notes import warn
-from ..text import listing
+from ..._support.notes import warn
+from ..._support.text import listing
+from ..values.censored_text import NUMBER
 
 
 def _operations(node: Any) -> Iterator[Any]:

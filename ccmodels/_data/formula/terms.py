@@ -14,10 +14,10 @@ import numpy as np
 import patsy
 
 from ..._core.arrays import Array
+from ..._support.notes import warn
+from ..._support.text import listing
 from ...exceptions import DataError, UnsupportedError
-from ..columns import as_numbers
-from ..notes import warn
-from ..text import listing
+from ..values.columns import as_numbers
 from .expressions import Coded, Formula, names_in
 from .factors import (
     Columns,

@@ -1,0 +1,1 @@
+"""Contingency tables: 2x2, stratified, paired and by level."""

@@ -1,0 +1,1 @@
+"""Times, dates, periods of follow-up and counts of events."""

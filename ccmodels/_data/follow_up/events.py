@@ -1,0 +1,77 @@
+"""Counts of events, and the person-time in which they arose."""
+
+import numpy as np
+import pandas as pd
+
+from ..._core.arrays import Array
+from ..._support.notes import warn
+from ...exceptions import DataError
+from ..rows import Rows
+from ..values.columns import Clean, as_binary, as_numbers, not_counts
+
+
+def as_events(values: Clean, name: str) -> Array:
+    """Numbers of events. Words that plainly mean yes and no are one event and none."""
+    try:
+        return as_numbers(values, name)
+    except DataError as error:
+        if not isinstance(values, pd.Categorical):
+            raise
+        try:
+            return as_binary(values, name)
+        except DataError:
+            raise DataError(
+                f"{error} Events must be counts, or plainly yes and no. If one value marks the "
+                f"event, put I({name} == 'that value') before the ~."
+            ) from None
+
+
+def checked_cells(rows: Rows) -> Array:
+    """Check the roles "events" and "person_time", where read; return the rows with neither."""
+    events, time = rows.get("events"), rows.get("person_time")
+    if events is not None:
+        if (wrong := not_counts(events)).any():
+            raise DataError(
+                f"{rows.names['events']!r} must count events, but is negative or fractional in "
+                f"rows {rows.describe(wrong)}. Give whole numbers, not rates, and the time at risk "
+                "as person_time=."
+            )
+        rows["events"] = events = np.round(events)
+    if time is None:
+        return np.zeros(len(rows), dtype=bool)
+    name = rows.names["person_time"]
+    if (time < 0).any():
+        raise DataError(
+            f"{name!r} is negative in rows {rows.describe(time < 0)}. Give the time at risk "
+            "itself, not its logarithm."
+        )
+    if events is None:
+        return time == 0
+    if (timeless := (time == 0) & (events > 0)).any():
+        raise DataError(
+            f"There are events but no person-time ({name!r} is zero) in rows "
+            f"{rows.describe(timeless)}. Correct the time, or merge those cells with others."
+        )
+    return (time == 0) & (events == 0)
+
+
+def warn_of_unused_time(rows: Rows) -> None:
+    """The package's own tables call it person_time, and mean nothing without it."""
+    if rows.source.find("person_time") is not None:
+        column = rows.source.column("person_time").iloc[rows.frame_rows]
+        if column.nunique() > 1:
+            warn(
+                "The data have a column 'person_time' that the model does not use, so every row is "
+                "taken to last equally long. Give person_time='person_time'."
+            )
+
+
+def warn_of_pooled_people(rows: Rows) -> None:
+    """The table of a self-controlled series holds only cases, so people cannot be compared."""
+    columns = ("id", "events", "person_time", "window", "age_group")
+    in_table = all(rows.source.find(name) is not None for name in columns)
+    if in_table and "window" in rows.variables and "id" not in rows.variables:
+        warn(
+            "This looks like a table from self_controlled_intervals(), but the model compares "
+            "different people, which can bias its ratios. Give groups='id'."
+        )

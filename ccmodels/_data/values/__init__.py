@@ -1,0 +1,1 @@
+"""The values of one column: numbers, labels, answers, blanks and levels."""

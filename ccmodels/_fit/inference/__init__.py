@@ -1,0 +1,1 @@
+"""Confidence limits and likelihood tests of one fit."""

@@ -1,0 +1,1 @@
+"""A fit on new rows, and comparisons of one exposure with another."""

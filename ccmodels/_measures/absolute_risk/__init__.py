@@ -1,0 +1,1 @@
+"""The cumulative hazard and the absolute risk."""

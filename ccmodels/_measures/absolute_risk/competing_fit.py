@@ -1,0 +1,229 @@
+"""The fits of two competing events: whether they belong together, and what they share.
+
+Events of different kinds are orthogonal martingales, and controls are drawn afresh at each event,
+so a fit with a martingale's variance is uncorrelated with the other. Fits that share a subcohort,
+sampling weights or clusters are correlated through the influence of each unit on both.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..._core.arrays import Array
+from ..._data.follow_up.times import tied
+from ..._support.notes import warn
+from ..._support.text import listing
+from ...exceptions import DataError, UnsupportedError
+from .baseline import Baseline
+
+_SAME_COHORT = (
+    "Fit both to one cohort on one time scale, ending each person's follow-up at the first event. "
+    "Rows are matched by their index labels, so keep the cohort's, and make them unique. If "
+    "follow-up is split, fit both events to the same split rows."
+)
+
+
+class SharedUnits(NamedTuple):
+    """The units that are independent over all the fits that have an influence."""
+
+    codes: list[Array]  # for each of those fits, the shared unit of each of its own
+    strata: Array | None = None  # of each shared unit, if people were drawn from a cohort
+    unseen: Array | None = None  # by stratum, the people in none of the fits
+
+    def variance(self, values: list[Array]) -> float:
+        size = max(int(codes.max()) for codes in self.codes) + 1
+        total, rest = np.zeros(size), np.zeros(1)
+        for codes, each in zip(self.codes, values, strict=True):
+            own, means = each[: len(codes)], each[len(codes) :]
+            if self.strata is not None:  # those whom this fit lacks have their stratum's mean
+                total += means[self.strata]
+                own, rest = own - means[self.strata[codes]], rest + means
+            total += np.bincount(codes, own, size)
+        return float(total @ total + (0.0 if self.unseen is None else self.unseen @ rest**2))
+
+
+def check_pair(own: Baseline, other: Baseline) -> None:
+    if (own.fit.variance.clusters is None) != (other.fit.variance.clusters is None):
+        raise UnsupportedError("Only one of the two fits has clusters. Give both the same.")
+    if own.dated != other.dated:
+        raise DataError(f"One fit's times are dates, and the other's numbers. {_SAME_COHORT}")
+    own.check_zone(other.zoned, "the competing fit's")
+    pair = (own, other)
+    if all(map(_is_labelled, pair)):
+        _check_people(own, other)
+    else:
+        _check_event_times(own, other)
+    spans = [(each.steps.follow_up.exit.min(), each.steps.follow_up.exit.max()) for each in pair]
+    if spans[0][1] < spans[1][0] or spans[1][1] < spans[0][0]:
+        first, second = (" to ".join(str(own.shown(t)) for t in span) for span in spans)
+        raise DataError(
+            f"This fit's times run from {first}, and the competing fit's from {second}, so they "
+            f"are on different time scales. {_SAME_COHORT}"
+        )
+
+
+def _is_labelled(baseline: Baseline) -> bool:
+    """Whether the index names the cohort's rows; a nested sample numbered afresh has lost them."""
+    index = baseline.fit.observed.source.frame.index
+    nested = baseline.steps.follow_up.entry is None
+    return not (nested and index.equals(pd.RangeIndex(len(index))))
+
+
+def _people(own: Baseline, other: Baseline) -> tuple[list[Array], list[Array], pd.Index]:
+    """Common codes for the rows of each follow-up and of each frame, and their labels."""
+    pair = (own, other)
+    first, second = (each.fit.observed.source.frame.index for each in pair)
+    if first.equals(second) and all(each.steps.follow_up.entry is not None for each in pair):
+        frames, labels = [np.arange(len(first))] * 2, first
+    else:
+        codes, labels = first.append(second).factorize(use_na_sentinel=False)
+        frames = np.split(codes, [len(first)])
+    rows = [
+        frame[each.fit.observed.rows().frame_rows][each.steps.follow_up.source]
+        for frame, each in zip(frames, pair, strict=True)
+    ]
+    return rows, frames, labels
+
+
+def _check_people(own: Baseline, other: Baseline) -> None:
+    rows, frames, labels = _people(own, other)
+    seen = [each.steps.follow_up for each in (own, other)]
+    last, ill = np.full((2, len(labels)), -np.inf), np.zeros((2, len(labels)), dtype=bool)
+    for k, exits in enumerate(tied(seen[0].exit, seen[1].exit)):
+        np.maximum.at(last[k], rows[k], exits)
+        ill[k, rows[k][seen[k].event]] = True
+    shared = ill.all(axis=0) & (last[0] == last[1])
+    if shared.any():
+        raise DataError(
+            f"The rows {listing(labels[shared])} are events in both fits. The competing event must "
+            "exclude this one: deaths from other causes, say, and not all deaths."
+        )
+    both = np.isfinite(last).all(axis=0)
+    # Nobody is at risk in one fit after their follow-up has ended in the other.
+    ended = [ill[k] | (seen[k].entry is not None) for k in range(2)]
+    wrong = both & ((ended[0] & (last[1] > last[0])) | (ended[1] & (last[0] > last[1])))
+    if wrong.any():
+        first, second = own.shown(last[:, wrong][:, 0])
+        raise DataError(
+            f"The two fits disagree on the follow-up of the rows {listing(labels[wrong])}: the "
+            f"first is last seen at {first} here, and at {second} in the competing fit. "
+            f"{_SAME_COHORT}"
+        )
+    for k, each in enumerate((own, other)):
+        if (selected := each.fit.observed.selected) is not None:
+            frames[k] = frames[k][selected]
+    if seen[0].entry is None or seen[1].entry is None:
+        _check_overlap((own, other), rows, frames)
+    else:
+        start = np.full((2, len(labels)), np.inf)
+        for k, each in enumerate((own, other)):
+            entry = np.asarray(seen[k].entry)
+            np.minimum.at(start[k], rows[k], np.where(np.isinf(entry) & (not each.dated), 0, entry))
+        late = both & ~np.isclose(*start)
+        if late.sum() > 0.05 * both.sum():  # a few may have lost an incomplete first row
+            raise DataError(
+                f"The two fits disagree on the entry of the rows {listing(labels[late])}. Give "
+                f"both the same entry=. {_SAME_COHORT}"
+            )
+        strangers = [np.setdiff1d(rows[k][~seen[k].event], frames[1 - k]) for k in range(2)]
+        if all(map(len, strangers)):
+            raise DataError(
+                f"The competing fit is of another cohort: it has the rows "
+                f"{listing(labels[strangers[1]])}, and lacks {listing(labels[strangers[0]])}. "
+                f"{_SAME_COHORT}"
+            )
+
+
+def _check_overlap(pair: tuple[Baseline, Baseline], rows: list[Array], frames: list[Array]) -> None:
+    """A nested sample lies within its cohort, but shares people with another sample by chance."""
+    if np.isin(frames[0], frames[1]).any():
+        return
+    cohorts = [each for each in pair if each.steps.follow_up.entry is not None]
+    if cohorts:
+        if cohorts[0].fit.declared.variance == "nonrobust":  # the whole cohort, and no sample
+            raise DataError(
+                "The competing fit is of another cohort: the two have no row in common. "
+                + _SAME_COHORT
+            )
+        return
+    # How often each sample draws one person twice shows how many the two should share.
+    counts = [np.bincount(each).astype(float) for each in rows]
+    chance = min(n @ (n - 1) / n.sum() ** 2 for n in counts)
+    if chance * np.count_nonzero(counts[0]) * np.count_nonzero(counts[1]) > 20:
+        warn(
+            "The competing fit seems to be of another cohort: samples of this size from one cohort "
+            f"would have people in common, and these have none. {_SAME_COHORT}"
+        )
+
+
+def _check_event_times(own: Baseline, other: Baseline) -> None:
+    """Without labels, shared events show only as the same times."""
+    few, many = sorted(map(np.sort, tied(own.steps.time, other.steps.time)), key=len)
+    untied = len(few) >= 10 and len(np.unique(many)) > 0.9 * len(many)
+    if np.array_equal(few, many) or (untied and np.isin(few, many).all()):
+        seen = own.steps.follow_up
+        exits, events = tied(seen.exit, other.steps.time)
+        rows = seen.source[seen.event & np.isin(exits, events)]
+        raise DataError(
+            f"The events in rows {listing(own.fit.observed.index[rows])} are at the very times of "
+            "the competing fit's, so they seem to be events in both fits. The competing event "
+            "must exclude this one."
+        )
+
+
+def paired_groups(baselines: list[Baseline]) -> tuple[pd.Index | None, Array]:
+    """The labels of the curves, and for each curve its group in every fit."""
+    finest = max(baselines, key=lambda each: 0 if each.labels is None else each.labels.nlevels)
+    labels, columns = finest.labels, []
+    for each in baselines:
+        if each is finest or labels is None or each.labels is None:
+            columns.append(np.arange(finest.n_groups) * (each is finest))
+            continue
+        if not set(each.labels.names) <= set(labels.names):
+            raise UnsupportedError(
+                f"One fit has a baseline for each {listing(each.labels.names)}, and the other for "
+                f"each {listing(labels.names)}. Give both the same groups."
+            )
+        wanted = pd.MultiIndex.from_frame(labels.to_frame(index=False)[each.labels.names])
+        found = pd.MultiIndex.from_frame(each.labels.to_frame(index=False)).get_indexer(wanted)
+        if (found < 0).any():
+            raise DataError(
+                f"Only one of the two fits has the groups {listing(labels[found < 0])}. Fit both "
+                "to the same groups."
+            )
+        columns.append(found)
+    return labels, np.column_stack(columns)
+
+
+def shared_units(baselines: list[Baseline]) -> SharedUnits:
+    found = [each.steps.influence for each in baselines if each.steps.influence is not None]
+    codes = [np.arange(each.n_units) for each in found]
+    if len(found) == 2:  # units that have a row in common are one
+        rows, _, labels = _people(*baselines)
+        first, count = found[0].n_units, found[0].n_units + found[1].n_units
+        units = np.concatenate([found[0].units, found[1].units + first])
+        links = (np.ones(len(units)), (units, np.concatenate(rows) + count))
+        graph = coo_matrix(links, shape=(count + len(labels),) * 2)
+        parts = connected_components(graph, directed=False)[1][:count]
+        codes = np.split(np.unique(parts, return_inverse=True)[1], [first])
+    drawn = [each.stand_ins for each in found if each.stand_ins is not None]
+    if not drawn:
+        return SharedUnits(codes)
+    strata = np.zeros(max(each.max() for each in codes) + 1, dtype=np.intp)
+    if len(drawn) < len(found):
+        raise UnsupportedError(
+            "A case-cohort fit cannot be paired with a cohort fit that has a robust variance. Fit "
+            "the cohort with its usual variance, or both events as case-cohort samples."
+        )
+    for own, draw in zip(codes, drawn, strict=True):
+        strata[own] = draw.strata
+    sizes = drawn[0].sizes
+    if not np.array_equal(sizes, drawn[-1].sizes) or (strata[codes[0]] != drawn[0].strata).any():
+        raise DataError(
+            f"The two fits differ in their cohorts or sampling strata, of sizes {listing(sizes)} "
+            f"and {listing(drawn[-1].sizes)}. Give both the same strata= and cohort_size=."
+        )
+    return SharedUnits(codes, strata, np.maximum(sizes - np.bincount(strata, None, len(sizes)), 0))

@@ -1,0 +1,1 @@
+"""Many candidate terms, each tested against one fit."""

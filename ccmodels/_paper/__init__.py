@@ -1,0 +1,1 @@
+"""The tables for a paper: their numbers, footnotes and layout."""

@@ -1,0 +1,1 @@
+"""One model fitted to several imputations: Rubin's rules and combined profiles."""

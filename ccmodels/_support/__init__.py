@@ -1,0 +1,1 @@
+"""What every layer uses: warnings, wording, options, memory and parallel work."""

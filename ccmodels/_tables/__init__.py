@@ -1,1 +1,0 @@
-"""Two-by-two, stratified and paired tables."""
