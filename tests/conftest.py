@@ -5,8 +5,10 @@ import pytest
 from support import mixed_sets, read
 
 import ccmodels as cc
+from ccmodels._support import notes
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+notes._NUMPY_ERRORS.clear()
 
 
 @pytest.fixture

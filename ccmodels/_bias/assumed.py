@@ -11,8 +11,9 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.arguments import Label
-from .._data.fourfold.orientation import Layout, member_named
+from .._data.fourfold.orientation import Layout
 from .._data.values.levels import level_text, versus
+from .._data.values.words import member_named
 from .._support.notes import recorded
 from .._support.text import listing
 from ..exceptions import DataError
@@ -189,7 +190,7 @@ def _by_labels(frame: pd.DataFrame, layout: Layout, comparison: str | None) -> A
     case, exposed = (label if label in labels else None for label in (layout.case, layout.exposed))
     with recorded(quiet=True, apart=True) as doubts:
         places = Layout(None, case, exposed).read(frame)[0]
-    if doubts.warned or all(isinstance(a, pd.RangeIndex) and a.name is None for a in frame.axes):
+    if doubts.notices or all(isinstance(a, pd.RangeIndex) and a.name is None for a in frame.axes):
         places = Layout(layout.side, case, exposed).read(frame)[0]
     rows, columns = np.divmod(places[:, 0], 2)
     yes, no = frame.index[rows] if rows[0] != rows[1] else frame.columns[columns]

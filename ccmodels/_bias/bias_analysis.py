@@ -15,7 +15,7 @@ from .._data.fourfold.orientation import Layout, Side
 from .._fit.answers import ratios
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.options import choose, whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import level, listing
@@ -29,6 +29,7 @@ _BLOCK = 16_384  # strata times draws at once, so that the arrays stay in the ca
 _FEW_DRAWS = 1_000
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class BiasAnalysisResults(Saved, Summarised):
     """An odds ratio with the stated biases undone; the result of `bias_analysis`.
@@ -121,6 +122,7 @@ class BiasAnalysisResults(Saved, Summarised):
         )
 
 
+@public
 def bias_analysis(
     table: TwoByTwo | StratifiedTables | Matrix | SeveralTables,
     sensitivity: Rates | None = None,
@@ -227,7 +229,7 @@ def bias_analysis(
         if only_chances:
             _warn_of_unused(layout, labelled, selection is not None, type(table).__name__)
         if built and case is None and any(map(assumed.has_coded_outcome, labelled)):
-            warn(CODING_UNKNOWN)
+            warn("table-layout", CODING_UNKNOWN)
         if chances and not isinstance(selection, pd.DataFrame):
             _check_same_order(table, study, outcome)
         parameters = [*found, *cleared, *chances, *hidden]
@@ -291,8 +293,9 @@ def _warn_of_unused(layout: Layout, labelled: list[Any], has_selection: bool, ki
     }
     if names := [name for name, is_unused in unused.items() if is_unused]:
         warn(
+            "unused-argument",
             f"No use was made of {' or '.join(names)}, because the table is already built and the "
-            f"assumed values have no need of it. To read the table so, give it to {kind} itself."
+            f"assumed values have no need of it. To read the table so, give it to {kind} itself.",
         )
 
 
@@ -306,9 +309,10 @@ def _check_same_order(given: object, study: TwoByTwo | StratifiedTables, outcome
             frame.to_numpy().ravel("F" if turned else "C"), cells
         ):
             warn(
+                "table-layout",
                 "The table was put in order by its labels, but selection has none. It was read "
                 "with the exposed before the unexposed, and the cases before the controls in the "
-                f"{outcome or 'columns'}. Give it as a DataFrame with the table's labels."
+                f"{outcome or 'columns'}. Give it as a DataFrame with the table's labels.",
             )
 
 
@@ -343,7 +347,7 @@ def _reclassified(
         )
         ratio[block] = np.where(impossible, np.nan, values)
     if not variance.all() and np.isfinite(ratio).any():
-        warn(corrections.EMPTY_CELLS)
+        warn("empty-cells", corrections.EMPTY_CELLS)
     return ratio, se
 
 
@@ -372,9 +376,13 @@ def _report_impossible(
                 "or merge small strata."
             )
         warn(
+            "few-draws",
             f"{nrep - kept:,} of {nrep:,} draws ({100 * (1 - kept / nrep):.3g}%) gave an "
             "impossible table and were left out, so the distributions used are not quite those "
-            f"stated. {rule}"
+            f"stated. {rule}",
         )
     if nrep > 1 and kept < _FEW_DRAWS:
-        warn(f"The limits rest on only {kept:,} draws, and will vary with the seed. Raise nrep.")
+        warn(
+            "few-draws",
+            f"The limits rest on only {kept:,} draws, and will vary with the seed. Raise nrep.",
+        )

@@ -26,12 +26,13 @@ from .._models.unconditional_logit import UnconditionalLogit
 from .._report.renderer import Summarised, Summary
 from .._results.case_control import CaseControlResults
 from .._saving.state import Saved
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.text import level, number
 from ..exceptions import DataError, UnsupportedError
 from .true_exposure import Calibration, joint_covariance
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class CalibrationResults(Saved, Summarised):
     """A fit corrected for measurement error, as `regression_calibration` returns it.
@@ -134,6 +135,7 @@ class CalibrationResults(Saved, Summarised):
         return Summary("Regression Calibration", facts, shown, [meaning, *self.notes])
 
 
+@public
 def regression_calibration(
     formula: str,
     data: Frame,
@@ -290,8 +292,9 @@ def _warn_of_shift(replicates: Mapping[str, Array]) -> None:
         change = change[~np.isnan(change)]
         if len(change) >= 10 and change.mean() ** 2 > change.var() * max(0.1, 16 / len(change)):
             warn(
+                "measurement-error",
                 f"In the same people {second!r} differs from {first!r} by {number(change.mean())} "
                 "on average. That is counted as random error, so the correction may be too large. "
-                "Take the difference off first, if it comes from the visit or the assay."
+                "Take the difference off first, if it comes from the visit or the assay.",
             )
             return

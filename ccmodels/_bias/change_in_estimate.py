@@ -18,11 +18,12 @@ from .._models.classification import ClassificationModel
 from .._models.excess_risk import ExcessRisk
 from .._models.linear_odds import LinearOdds
 from .._models.reading import as_term
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.text import listing, plural
 from ..exceptions import DataError, UnsupportedError
 
 
+@public
 def change_in_estimate(
     model: type[Model[Any]],
     formula: str,
@@ -123,7 +124,10 @@ def change_in_estimate(
         lost = build([]).nobs - widest.nobs
         models = [build([], **same_rows), *(build([term], **same_rows) for term in candidates)]
     if lost:
-        warn(f"{plural(lost, 'row')} with a missing candidate were left out of every fit.")
+        warn(
+            "rows-dropped",
+            f"{plural(lost, 'row')} with a missing candidate were left out of every fit.",
+        )
     exposure = exposure or _first_written(formula, models[0])
     wider = dict(zip(candidates, models[1:], strict=True))
     _check_separable(exposure, models[0], wider, widest)
@@ -182,9 +186,10 @@ def _warn_of_modifiers(exposure: str, base: Model[Any], wider: Mapping[str, Mode
             found.append(candidate)
     if found:
         warn(
+            "product-column",
             f"The candidates {listing(found)} contain the exposure. In their rows and in 'all', "
             f"{exposure!r} is only the part of its effect that is left when those terms are zero, "
-            "so the change is no measure of confounding. Leave them out."
+            "so the change is no measure of confounding. Leave them out.",
         )
 
 

@@ -17,7 +17,7 @@ from .._data.values.columns import Clean, as_counts, as_numbers
 from .._data.values.levels import versus
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import note, recorded
+from .._support.notes import note, public, recorded
 from .._support.text import level, listing, number
 from ..exceptions import DataError
 
@@ -32,6 +32,7 @@ _RELATIONS = {
 }
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class ConfoundingResults(Saved, Summarised):
     """How a third factor bears on an odds ratio; the result of `confounding`.
@@ -115,6 +116,7 @@ class ConfoundingResults(Saved, Summarised):
         return Summary(f"Confounding by {self.factor}", facts, shown, [*notes, *self.notes])
 
 
+@public
 def confounding(
     formula: str,
     data: Frame,
@@ -204,7 +206,7 @@ def confounding(
                 f"The levels {listing(labels[~cells.all(axis=0)])} have an empty cell, so some "
                 "measures or their limits do not exist."
             )
-        base = counts.reference_position(rows, "strata", labels, reference)
+        base = counts.reference_position(rows, "strata", labels, reference, is_shown=False)
     counted = not (cells % 1).any()
 
     def odds_ratio(table: Array) -> list[float]:

@@ -9,8 +9,8 @@ import pandas as pd
 from .._contingency.two_by_two import TwoByTwo
 from .._core import tables
 from .._core.arrays import Array
+from .._data import totals
 from .._data.arguments import Column, Frame, Label, Subset
-from .._data.checks import totals
 from .._data.formula.expressions import caller_namespace, parse
 from .._data.fourfold.counts import BinaryExposure
 from .._data.frames import Source
@@ -19,11 +19,12 @@ from .._data.values.columns import as_counts
 from .._fit.answers import HypothesisTest, chi_squared, estimates
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.text import level, listing, probability
 from ..exceptions import DataError
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class ControlGroupResults(Saved, Summarised):
     """Several control groups side by side; the result of `compare_control_groups`.
@@ -82,6 +83,7 @@ class ControlGroupResults(Saved, Summarised):
         return Summary("Comparison of Control Groups", facts, shown, [*notes, *self.notes])
 
 
+@public
 def compare_control_groups(
     formula: str,
     data: Frame,
@@ -205,7 +207,10 @@ def _agreement(counts: Array) -> HypothesisTest:
     counts = counts[:, counts.any(axis=0)]
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
     if counts.shape[1] > 1 and expected.min() < 1:
-        warn("Some control groups are too small for the test that they agree. Merge them.")
+        warn(
+            "sparse-data",
+            "Some control groups are too small for the test that they agree. Merge them.",
+        )
     statistic = ((counts - expected) ** 2 / np.maximum(expected, 1e-300)).sum()
     return chi_squared(
         statistic,

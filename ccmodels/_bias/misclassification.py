@@ -19,7 +19,7 @@ from .._data.values.columns import as_binary, clean
 from .._fit.answers import ratios
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import warn
+from .._support.notes import public, warn
 from .._support.options import proportion
 from .._support.text import level, listing
 from ..exceptions import DataError, UnsupportedError
@@ -36,6 +36,7 @@ CODING_UNKNOWN = (
 )
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class MisclassificationResults(Saved, Summarised):
     """Tables corrected for misclassified exposure; the result of `correct_misclassification`.
@@ -132,6 +133,7 @@ class MisclassificationResults(Saved, Summarised):
         )
 
 
+@public
 def correct_misclassification(
     table: TwoByTwo | StratifiedTables | Matrix | SeveralTables,
     sensitivity: Rate,
@@ -195,7 +197,7 @@ def correct_misclassification(
     table = read_tables(table, Layout(outcome, None if only_rates else case, exposed))
     found, cleared = (_pair(name, value, case) for name, value in rates_given.items())
     if built and case is None and any(set(labels) == {0, 1} for labels in keys):
-        warn(CODING_UNKNOWN)
+        warn("table-layout", CODING_UNKNOWN)
     youden = found + cleared - 1
     if (youden <= 0).any():
         raise ValueError(
@@ -217,7 +219,7 @@ def correct_misclassification(
     variance = corrections.binomial_variance(observed[:, used], people[:, used]) / youden**2
     ratio, se = corrections.pooled_ratio(truly[:, used], people[:, used], variance)
     if np.isfinite(se) and not variance.all():
-        warn(corrections.EMPTY_CELLS)
+        warn("empty-cells", corrections.EMPTY_CELLS)
     rates = pd.DataFrame(
         {"sensitivity": found[:, 0], "specificity": cleared[:, 0]}, ["cases", "controls"]
     )
@@ -276,8 +278,9 @@ def by_outcome(name: str, value: Mapping[Any, T] | pd.Series, case: Label | None
     index = getattr(value, "index", None)
     if isinstance(index, pd.RangeIndex) and index.name is None and labels == [0, 1]:
         warn(
+            "table-layout",
             f"{name} has only the labels 0 and 1, and was read in order as cases, controls. Label "
-            "it 'cases' and 'controls'."
+            "it 'cases' and 'controls'.",
         )
         return rates
     try:

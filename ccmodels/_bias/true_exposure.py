@@ -71,8 +71,9 @@ class Calibration:
         )
         if np.sqrt((self.influence[-2] ** 2).sum()) > spread / 3:
             warn(
+                "small-study",
                 "The exposure's true variance is poorly estimated, so the corrected limits are "
-                "only a guide. More replicates would help."
+                "only a guide. More replicates would help.",
             )
 
     def by_unit(self, values: Array) -> Array:

@@ -12,6 +12,7 @@ from .._data.frames import Source
 from .._data.values.columns import Clean, clean, encode, is_missing
 from .._fit.answers import HypothesisTest, chi_squared, result_in_words
 from .._fit.fit import Fit
+from .._fit.fitting import warn_of_ending
 from .._fit.holders import fit_of, specification_of
 from .._fit.predict.comparison import fitted_variables
 from .._measures.two_phase import MAX_STRATA_TESTED, strata_test
@@ -20,7 +21,7 @@ from .._report import fit_summary
 from .._report.renderer import Summarised, Summary
 from .._results.two_phase import TwoPhaseResults
 from .._saving.state import Saved
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.text import level, listing, probability
 from ..exceptions import DataError
 
@@ -28,6 +29,7 @@ _MAX_LEVELS = 50
 _PEOPLE_PER_TERM = 10
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class ValidationResults(Saved, Summarised):
     """Odds ratios corrected by a validation substudy, as `validation_study` returns them.
@@ -86,6 +88,7 @@ class ValidationResults(Saved, Summarised):
         )
 
 
+@public
 def validation_study(
     formula: str,
     data: Frame,
@@ -141,8 +144,9 @@ def validation_study(
     unknown = is_missing(clean(source.column(exposure), exposure, read_numbers=False))
     if unknown is None:
         warn(
+            "everyone-sampled",
             f"{exposure!r} is known for everyone, so there is nothing to correct. Include those "
-            "who were not validated."
+            "who were not validated.",
         )
     if source.column(surrogate).nunique() > _MAX_LEVELS:
         raise DataError(
@@ -168,8 +172,7 @@ def validation_study(
         nondifferential = model.fit()
     differential = weighted.fit()
     fit = fit_of(nondifferential)
-    if not fit.estimate.is_regular:
-        warn(fit.notes[-1])
+    warn_of_ending(fit, fit.estimate)
     found = None
     if len(TwoPhaseSample.of(fit.design).phase1.T) <= MAX_STRATA_TESTED:
         with recorded(quiet=True):
@@ -178,14 +181,16 @@ def validation_study(
     with recorded() as notes:
         if pvalue < 0.01:
             warn(
+                "measurement-error",
                 "The error seems to differ between cases and controls (p = "
-                f"{probability(pvalue)}). Report the differential fit."
+                f"{probability(pvalue)}). Report the differential fit.",
             )
         elif fit.strata_test is not None and fit.strata_test.pvalue < 0.01:
             warn(
+                "strata-effect",
                 "The formula seems to misfit the effect of the strata or of another variable (p = "
                 f"{probability(fit.strata_test.pvalue)}), which can bias the nondifferential fit. "
-                "Enter the strata as categories, and check the other terms."
+                "Enter the strata as categories, and check the other terms.",
             )
     test = chi_squared(
         statistic,

@@ -137,14 +137,16 @@ class AcrossStrata(Tables):
         choose("method", method, Method)
         if method in ("rgb", "normal") and not self._is_finite:
             warn(
+                "empty-cells",
                 f"The pooled odds ratio is {self._oddsratio:g} and has no large-sample limits, so "
-                "exact limits are given."
+                "exact limits are given.",
             )
             method = "exact"
         if method in ("cornfield", "score") and self._is_sparse:
             warn(
+                "sparse-data",
                 f"The {method} limits are biased away from 1 in sparse tables like these. Use "
-                "method='rgb' or 'exact'."
+                "method='rgb' or 'exact'.",
             )
         return self._log_limits(alpha, method)
 
@@ -233,8 +235,9 @@ class AcrossStrata(Tables):
         with recorded() as notes:
             if self._is_sparse:
                 warn(
+                    "sparse-data",
                     "These tables are too sparse for a large-table test of homogeneity, whose "
-                    "p-value can be far out. Use method='sparse'."
+                    "p-value can be far out. Use method='sparse'.",
                 )
         return replace(
             homogeneity.large_table_test(self._cells, log_psi, method), notes=tuple(notes)

@@ -9,17 +9,15 @@ import pandas as pd
 
 from .._core.arrays import Array, varies_within
 from .._core.designs.matched import DAY_HEADINGS
+from .._data import totals
 from .._data.arguments import Column, Frame, Label, Subset
-from .._data.checks import totals
-from .._data.follow_up.episodes import warn_if_periods
 from .._data.formula.counted import quantiles
 from .._data.formula.expressions import caller_namespace, parse
 from .._data.frames import Source
 from .._data.labels import labels_of, stored_labels
-from .._data.pooled_days import are_referent_days
-from .._data.provenance import ControlDraw, StratifiedDraw
 from .._data.rows import Rows
-from .._data.sample_checks import check_sample, determines
+from .._data.sample_checks import check_sample, determines, members_of
+from .._data.sampling_record import Draw
 from .._data.values.columns import (
     Clean,
     as_binary,
@@ -31,10 +29,11 @@ from .._data.values.columns import (
 )
 from .._data.values.levels import level_words
 from .._models.conditional_logit import ConditionalLogit
+from .._models.matched_or_unmatched import kind_of_rows
 from .._models.unconditional_logit import UnconditionalLogit
 from .._paper.contents import TableContents
 from .._results.table import Table
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.text import listing, plural
 from ..exceptions import DataError, UnsupportedError
 
@@ -48,6 +47,7 @@ class _Line(NamedTuple):
     values: Array  # of the cases, then the controls
 
 
+@public
 def describe(
     data: Frame,
     variables: str | Sequence[str],
@@ -138,9 +138,6 @@ def describe(
         rows.read_groups("groups", groups)
         if id is not None:
             _keep_one_row_each(rows, names)
-        elif groups is None and freq_weights is None and not rows.is_grouped:
-            consequence = "Each row is counted as a person. Name the person with id=."
-            warn_if_periods(rows, rows.counts()[0] > 0, consequence)
         if tests:
             check_sample(rows, "groups")
     people, lines, pvalues = np.array(rows.counts()), [], {}
@@ -166,7 +163,7 @@ def describe(
         untested = [words[name] for name in names if np.isnan(pvalues[name])]
         methods += _test_notes(is_matched, untested, sparse)
     n_cases, n_controls = people.sum(axis=1)
-    first, second = DAY_HEADINGS if _are_days(rows) else ("Cases", "Controls")
+    first, second = DAY_HEADINGS if kind_of_rows(rows.source) == "days" else ("Cases", "Controls")
     return Table(
         TableContents(
             "describe",
@@ -179,19 +176,6 @@ def describe(
             pvalues=pvalues,
         )
     )
-
-
-def _are_days(rows: Rows) -> bool:
-    """Whether the rows are case-crossover sets, whose column is "set" unless groups= names it."""
-    if rows.group_roles("groups"):
-        rows = rows.only(~rows.incomplete(rows.group_roles("groups")))
-        sets = rows.groups("groups")[0]
-    elif list(rows.source.frame.columns).count("set") == 1:
-        sets = pd.factorize(rows.source.frame["set"].iloc[rows.frame_rows])[0]
-        rows, sets = rows.only(sets >= 0), sets[sets >= 0]
-    else:
-        return False
-    return len(sets) > 0 and are_referent_days(rows, sets)
 
 
 def _names(given: str | Sequence[str], keyword: str) -> list[str]:
@@ -246,7 +230,10 @@ def _read_people(
                 "Weights must be zero or more."
             )
         if not weight.all():
-            warn(f"Left out {plural(int((weight == 0).sum()), 'row')} with a weight of zero.")
+            warn(
+                "rows-dropped",
+                f"Left out {plural(int((weight == 0).sum()), 'row')} with a weight of zero.",
+            )
             rows.keep(weight > 0)
     cases, controls = (n.sum() for n in rows.counts())
     if not cases or not controls:
@@ -259,7 +246,7 @@ def _read_people(
 
 def _keep_one_row_each(rows: Rows, names: list[str]) -> None:
     """Keep a case's row with the event, and anyone else's first."""
-    if ControlDraw.all_in(rows.source):
+    if kind_of_rows(rows.source) == "draws":
         raise DataError(
             "In a sample of controls, a person counts each time they were drawn. Leave out id=."
         )
@@ -333,8 +320,7 @@ def _quantity(values: Array, people: Array, weight: Array) -> list[_Line]:
 def _pvalue(rows: Rows, name: str, values: Clean) -> float:
     """The score test in the variable's own model; NaN where there is nothing to compare."""
     is_matched = bool(rows.group_roles("groups"))
-    draws = ControlDraw.all_in(rows.source)
-    if any(name in (*draw.matched_on, *draw.caliper_on) for draw in draws):
+    if any(name in (*draw.match, *draw.caliper) for draw in rows.source.draws):
         return np.nan
     known = ~rows.incomplete([f"~{name}", *rows.group_roles("groups")])
     rows, values = rows.only(known), values[known]
@@ -360,27 +346,24 @@ def _is_sparse(lines: list[_Line]) -> bool:
     return bool((np.outer(counts.sum(axis=1), counts.sum(axis=0)) < 5 * counts.sum()).any())
 
 
-def _beyond_sample(rows: Rows, draw: StratifiedDraw) -> Array:
+def _beyond_sample(rows: Rows, draw: Draw) -> Array:
     """The rows that the draw passed over, and that were not added to it as cases."""
-    frame = rows.source.frame
-    frame = frame if rows.positions is None else frame.iloc[rows.positions]
     if draw.members is None:
-        return np.zeros(len(frame), dtype=bool)
-    beyond: Array = frame[draw.members].isin([0, False]).to_numpy(bool)
-    if draw.kind != "subcohort":
-        return beyond
-    # The sample's cases may be those of another outcome than the one described.
-    others = (column.dropna() for name, column in frame.items() if name not in draw.strata)
-    flags = (c.to_numpy(float) for c in others if c.dtype.kind in "biuf" and len(c) == len(frame))
-    added = any(set(np.unique(flag)) == {0, 1} and flag[beyond].all() for flag in flags)
-    return np.asarray(beyond & (rows.counts()[1] > 0) & (not added))
+        return np.zeros(len(rows), dtype=bool)
+    members = members_of(rows, draw)
+    if draw.scheme != "subcohort":
+        return ~members
+    # Where most of the rest of the cohort is gone, those left were added for some outcome.
+    if (~members).sum() * draw.drawn < members.sum() * (draw.rows - draw.drawn) / 2:
+        return np.zeros(len(rows), dtype=bool)
+    return np.asarray(~members & (rows.counts()[1] > 0))
 
 
 def _unweighted(rows: Rows, measured: Mapping[str, Array]) -> list[str]:
     """Notes on the variables that are described only in a sample that was drawn unevenly."""
-    drawn = [name for d in ControlDraw.all_in(rows.source) for name in d.counter_matched_on]
+    drawn = [name for draw in rows.source.draws for name in draw.counter_match]
     affected = set(measured if drawn else ())
-    for draw in StratifiedDraw.all_in(rows.source):
+    for draw in (draw for draw in rows.source.draws if draw.strata):
         beyond = _beyond_sample(rows, draw)
         for name, known in measured.items():
             # A whole cohort may still have a variable that was measured only in its sample.
@@ -406,7 +389,7 @@ def _methods(rows: Rows, frame: pd.DataFrame, measured: Mapping[str, Array]) -> 
         )
     else:
         notes += _unweighted(rows, measured)
-    if ControlDraw.can_repeat_people(rows.source):
+    if kind_of_rows(rows.source) == "draws":
         notes.append(
             "Counts are of sampled rows, so a person drawn several times counts each time."
         )

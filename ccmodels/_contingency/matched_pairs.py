@@ -8,12 +8,13 @@ import pandas as pd
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Label, Matrix, Subset
 from .._data.fourfold import counts
-from .._data.fourfold.orientation import Layout, Side, member_named, pair_exposure
+from .._data.fourfold.orientation import Layout, Side, pair_exposure
 from .._data.frames import Source
 from .._data.rows import Missing, Rows
 from .._data.values.columns import as_counts, clean
+from .._data.values.words import member_named
 from .._report.renderer import Summary
-from .._support.notes import note, warn
+from .._support.notes import note, public, warn
 from .._support.text import listing, plural
 from ..exceptions import DataError
 from .two_by_two import SingleOddsRatio
@@ -22,6 +23,7 @@ from .two_by_two import SingleOddsRatio
 _PAIRS = np.array([[1.0, 1, 0, 0], [1, 0, 0, 1], [0, 1, 1, 0], [0, 0, 1, 1]]).T
 
 
+@public
 class MatchedPairs(SingleOddsRatio):
     """Matched pairs with a binary exposure: McNemar's test, and exact limits by default.
 
@@ -124,8 +126,9 @@ class MatchedPairs(SingleOddsRatio):
             names = [rows.names[member] for member in members]
             if member_named(names[0]) < member_named(names[1]):
                 warn(
+                    "table-layout",
                     f"{names[0]!r} was taken as the case's exposure and {names[1]!r} as the "
-                    "control's. If they are the other way round, swap them; if not, rename them."
+                    "control's. If they are the other way round, swap them; if not, rename them.",
                 )
             # The columns are read as one, since either alone may lack one of the two values.
             both = pd.concat([pd.Series(rows[member]).astype(object) for member in members])

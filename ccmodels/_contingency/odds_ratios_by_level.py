@@ -12,7 +12,7 @@ from .._data.fourfold import counts
 from .._data.rows import Missing, Rows
 from .._data.values.levels import versus
 from .._fit.answers import estimates
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.options import choose
 from .._support.text import listing
 from ..exceptions import DataError
@@ -22,6 +22,7 @@ Method = Literal[None, "rgb", "exact", "midp", "cornfield", "score"]
 _MAX_LEVELS = 200
 
 
+@public
 def odds_ratios_by_level(
     formula: str,
     data: Frame,
@@ -92,15 +93,16 @@ def odds_ratios_by_level(
     )
     rows.drop_incomplete(missing, loudly=True)
     levels, cases, controls = level_counts(rows)
-    base = counts.reference_position(rows, "exposure", levels, reference)
+    base = counts.reference_position(rows, "exposure", levels, reference, is_shown=True)
     table = np.full((len(levels), 4), np.nan)
     table[base, 0] = 1.0
     for k in np.delete(np.arange(len(levels)), base):
         cells = np.array([cases[k], controls[k], cases[base], controls[base]])
         if not tables.informative(cells).any():
             warn(
+                "empty-cells",
                 f"No stratum can compare the level {listing(levels[[k]])} with the reference, so "
-                "it has no odds ratio."
+                "it has no odds ratio.",
             )
             continue
         with recorded(quiet=True):  # totals were looked for among all the levels

@@ -13,7 +13,7 @@ from .._data.arguments import Column, Frame, Label, Subset
 from .._data.fourfold import counts
 from .._data.rows import Missing
 from .._fit.answers import estimates
-from .._support.notes import warn
+from .._support.notes import public, warn
 from .._support.options import choose, proportion
 from .._support.text import listing
 from ..exceptions import DataError
@@ -22,6 +22,7 @@ from .odds_ratios_by_level import level_counts
 Controls = Literal["non_cases", "population"]
 
 
+@public
 def absolute_risks_by_level(
     formula: str,
     data: Frame,
@@ -129,5 +130,8 @@ def _at_most_one(risks: Array, levels: pd.Index) -> Array:
             f"above 1, even at its lower limit. {remedy}"
         )
     if estimate.any():
-        warn(f"The risk at {listing(levels[estimate])} is above 1, and is shown as 1. {remedy}")
+        warn(
+            "risk-above-one",
+            f"The risk at {listing(levels[estimate])} is above 1, and is shown as 1. {remedy}",
+        )
     return np.minimum(risks, 1.0)

@@ -9,13 +9,14 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Label, Subset
+from .._data.checks.values import check_reference
 from .._data.fourfold import counts
 from .._data.rows import Missing
 from .._data.values.censored_text import NUMBER
 from .._data.values.columns import Clean, as_numbers, encode, ranks_among
 from .._data.values.levels import level_text, unexposed_level
 from .._fit.answers import HypothesisTest
-from .._support.notes import note, recorded, warn
+from .._support.notes import note, public, recorded, warn
 from .._support.text import listing
 from ..exceptions import DataError
 from .score_test import Alternative, score_test
@@ -23,6 +24,7 @@ from .score_test import Alternative, score_test
 Scores: TypeAlias = Mapping[Any, float] | pd.Series | Sequence[float]
 
 
+@public
 def trend_test(
     formula: str,
     data: Frame,
@@ -127,8 +129,12 @@ def _scores(values: Clean, name: str, scores: Scores | None, declared: list[Any]
                 "the file with ccmodels.read_data, which keeps the numbers."
             )
         if len(numeric) > 1:
-            warn(f"{mixed}. They were scored by rank; for doses, give scores={{level: number}}.")
-    base = unexposed_level(list(levels), name, bool(values.ordered), "scores={level: number}")
+            warn(
+                "trend-scores",
+                f"{mixed}. They were scored by rank; for doses, give scores={{level: number}}.",
+            )
+    base = unexposed_level(list(levels), bool(values.ordered))
+    check_reference(list(levels), name, bool(values.ordered), "scores={level: number}")
     dose = ranks_among(list(levels), declared)[codes] if values.ordered else 1.0 * (codes != base)
     by_level = np.zeros(len(levels))
     by_level[codes] = dose

@@ -11,7 +11,7 @@ from .._data.fourfold.orientation import Layout, Side
 from .._data.rows import Missing
 from .._fit.answers import estimates
 from .._report.renderer import Summary
-from .._support.notes import warn
+from .._support.notes import public, warn
 from .._support.options import choose
 from .._support.text import level
 from .common_odds_ratio import Tables, labelled_table
@@ -76,7 +76,8 @@ class SingleOddsRatio(Tables):
         choose("method", method, Method)
         if method == "woolf" and not self._is_finite:
             warn(
-                "With a zero cell Woolf's limits are 0 and infinity. Use method='exact' or 'midp'."
+                "empty-cells",
+                "With a zero cell Woolf's limits are 0 and infinity. Use method='exact' or 'midp'.",
             )
         return self._limits(alpha, method or self._default_method)
 
@@ -134,6 +135,7 @@ class SingleOddsRatio(Tables):
         return Summary(title, facts, shown, notes + self._notes)
 
 
+@public
 class TwoByTwo(SingleOddsRatio):
     """One 2x2 table of an unmatched study: its odds ratio, limits and tests.
 

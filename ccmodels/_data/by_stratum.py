@@ -11,9 +11,9 @@ from .._support.text import listing
 from ..exceptions import DataError
 from .frames import Source
 from .values.columns import as_binary, clean
+from .values.words import is_total, says_total
 
 _OUTCOMES = ["cases", "controls"]
-_TOTALS = ("total", "totals", "subtotal", "grand total", "all", "sum", "overall", "combined")
 
 
 def for_each_stratum(given: Any, labels: pd.Index, name: str) -> list[Any]:
@@ -44,10 +44,6 @@ def for_each_stratum(given: Any, labels: pd.Index, name: str) -> list[Any]:
 
 def _bare(label: Any) -> Any:
     return label[0] if isinstance(label, tuple) and len(label) == 1 else label
-
-
-def _is_total(label: Any) -> bool:
-    return isinstance(label, str) and label.strip(" :").casefold() in _TOTALS
 
 
 def outcome_labels(labels: Sequence[Any] | pd.Index, case: Any, name: str) -> list[str]:
@@ -84,7 +80,9 @@ def by_outcome(given: Any, strata: list[str], outcome: str, case: Any, name: str
         if any(table.index.names):
             table = table.rename_axis(columns=None).reset_index()
     if not set(_OUTCOMES) <= set(table.columns):
-        counts = [c for c in table.columns if c not in strata and not _is_total(c)]
+        counts = [
+            c for c in table.columns if c not in strata and not says_total(c, beside_a_sum=True)
+        ]
         if len(counts) == 2:
             names = outcome_labels(counts, case, name)
             table = table.rename(columns=dict(zip(counts, names, strict=True)))
@@ -97,8 +95,8 @@ def without_totals(table: pd.DataFrame, strata: list[str], known: pd.Index) -> p
         return table
     counts = table[_OUTCOMES].apply(pd.to_numeric, errors="coerce").fillna(0).to_numpy(float)
     real = {str(value) for k in range(known.nlevels) for value in known.unique(k)}
-    words = table.drop(columns=_OUTCOMES).astype(object).assign(_index=list(table.index))
-    named = np.array([[_is_total(v) and v not in real for v in row] for row in words.to_numpy()])
+    words = table[strata].astype(object).assign(_index=list(table.index))
+    named = np.array([[is_total(v) and v not in real for v in row] for row in words.to_numpy()])
     totals = named[:, ~named.all(axis=0)].any(axis=1)
     if not totals.any() and len(table) > 2:
         strange = ~table[strata].astype(str).isin(real).all(axis=1).to_numpy()

@@ -5,6 +5,7 @@ import os
 import unicodedata
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from .._core.arrays import Array
 from .._support.text import listing
 from ..exceptions import DataError
 from .containers import as_series, from_foreign
+from .earlier_samples import earlier_draws
+from .sampling_record import Draw, Scheme, recorded_draws, remembered_texts
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +60,22 @@ class Source:
     def __len__(self) -> int:
         return len(self.frame)
 
+    @cached_property
+    def draws(self) -> tuple[Draw, ...]:
+        """How the rows were drawn, as their columns record it."""
+        recorded = recorded_draws(self.frame)
+        return (*recorded, *earlier_draws(self.frame, recorded))
+
+    @cached_property
+    def lost_draws(self) -> tuple[Draw, ...]:
+        """Draws whose record is left only in `attrs`. They may prompt a warning, and no more."""
+        draws = (Draw.parse(text).located(self.frame) for text in remembered_texts([self.frame]))
+        kept = {(draw.scheme, draw.added) for draw in self.draws if draw.is_from_text}
+        return tuple(draw for draw in draws if (draw.scheme, draw.added) not in kept)
+
+    def drawn_by(self, *schemes: Scheme) -> list[Draw]:
+        return [draw for draw in self.draws if draw.scheme in schemes]
+
     def find(self, name: str) -> str | None:
         """The column of this name, allowing for the ways in which accents can be encoded."""
         if name in self.frame.columns:
@@ -64,6 +83,11 @@ class Source:
         wanted = unicodedata.normalize("NFKC", name)
         names = (c for c in self.frame.columns if isinstance(c, str))
         return next((c for c in names if unicodedata.normalize("NFKC", c) == wanted), None)
+
+    def unnamed(self, name: str) -> pd.Series | None:
+        """A column that the user did not name, for a guess; None unless there is just one."""
+        found = self.frame.get(name)
+        return found if isinstance(found, pd.Series) else None
 
     def column(self, name: str) -> pd.Series:
         found = self.find(name)
@@ -94,7 +118,9 @@ class Source:
                 owned[name] = column.to_numpy(copy=True)  # a Series takes far longer to make
             else:
                 owned[name] = column.copy()
-        return replace(self, owned=owned)
+        owner = replace(self, owned=owned)
+        vars(owner)["draws"] = self.draws  # read once, and as they were
+        return owner
 
     def values(self, given: Any, role: str) -> pd.Series:
         """The column of that name, or the array itself in the order of the frame."""

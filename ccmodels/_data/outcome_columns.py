@@ -14,8 +14,8 @@ from .._support.text import listing
 from ..exceptions import DataError
 from .formula.expressions import names_in
 from .values.columns import as_binary, clean
+from .values.words import member_named
 
-_CONTROL = r"control|ctrl|referent|no[nt][\s_.-]*case"
 _VALUE = re.compile(r"(.*[\[_])?([^\[\]_]+)\]?")  # as in case[True] or case_1
 
 
@@ -46,7 +46,10 @@ def check_array(endog: Any) -> None:
             f"invert every odds ratio. {remedy}"
         )
     if first is None and (are_values or all(str(label).endswith("]") for label in labels)):
-        warn(f"The columns {listing(labels)} were read in that order as cases, controls. {remedy}")
+        warn(
+            "table-layout",
+            f"The columns {listing(labels)} were read in that order as cases, controls. {remedy}",
+        )
 
 
 def _cases_come_first(names: Sequence[str]) -> bool | None:
@@ -59,11 +62,5 @@ def _cases_come_first(names: Sequence[str]) -> bool | None:
                 return bool(answers[0])
         except DataError:
             pass
-    first, second = map(_member, names)
+    first, second = map(member_named, names)
     return first == 1 if first * second == -1 else None
-
-
-def _member(name: str) -> int:
-    """1 if a name speaks of cases, -1 if of controls, and 0 if of both or neither."""
-    rest, controls = re.subn(_CONTROL, "", name.casefold())
-    return ("case" in rest) - bool(controls)

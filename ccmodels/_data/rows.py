@@ -14,6 +14,7 @@ from .._support.options import choose
 from .._support.text import listing, plural
 from ..exceptions import DataError
 from .arguments import Column, Subset
+from .checks.values import check_censored, check_digits, check_labels
 from .formula.expressions import Coded, Scope, names_in
 from .formula.factors import (
     Setting,
@@ -29,7 +30,6 @@ from .formula.structure import filled_columns
 from .frames import Source
 from .labels import stored_value_labels
 from .outcome_columns import check_names
-from .values.blanks import warn_of_censored_labels, warn_of_doubtful_labels, warn_of_lost_digits
 from .values.columns import Clean, as_binary, as_counts, clean, declared_levels, encode, is_missing
 from .values.zones import is_zoned
 
@@ -101,9 +101,9 @@ class Rows:
         self.names[role], self[role] = name, values if convert is None else convert(values, name)
         if convert is None:
             if not labels or role.startswith("~"):
-                warn_of_doubtful_labels(values, name)
+                check_labels(values, name)
             if not labels:
-                warn_of_censored_labels(values, name)
+                check_censored(values, name)
         elif isinstance(self[role], np.ndarray) and self[role].dtype.kind == "M":
             self.zoned[role] = is_zoned(series[~np.isnat(self[role])])
 
@@ -118,8 +118,8 @@ class Rows:
                         f"{self.names[key]!r} has the value '.', which Stata and SAS write for "
                         "missing. Read the file with na_values='.', or recode it."
                     )
-                warn_of_doubtful_labels(self[key], self.names[key])
-                warn_of_lost_digits(self[key], self.names[key])
+                check_labels(self[key], self.names[key])
+                check_digits(self[key], self.names[key])
 
     def are_names(self, given: Any) -> bool:
         """Whether a list holds column names rather than a label for each row."""
@@ -322,7 +322,10 @@ class Rows:
             )
         if incomplete.all():
             raise DataError(f"No complete row is left after dropping {found}.")
-        (warn if loudly else note)(f"Dropped {found}.{advice}")
+        if loudly:
+            warn("rows-dropped", f"Dropped {found}.{advice}")
+        else:
+            note(f"Dropped {found}.{advice}")
         self.n_missing += int(incomplete.sum())
         self.keep(~incomplete)
 

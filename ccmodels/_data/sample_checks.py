@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, varies_within
-from .._support.notes import warn
+from .._support.notes import suspect, warn
 from .._support.text import listing
 from ..exceptions import DataError
-from .provenance import ControlDraw, StratifiedDraw, Subsample
+from .checks.follow_up import check_whole_cohort, not_a_cohort, only_cases_among
 from .rows import Rows
+from .sampling_record import Draw, Scheme
 from .values.columns import Clean, as_numbers, clean, encode
-from .values.levels import negative_level, zero_level
+
+_OF_CONTROLS: tuple[Scheme, ...] = ("risk-sets", "person-time", "matched")
 
 
 def column(rows: Rows, name: str) -> Clean:
@@ -38,92 +40,125 @@ def separates(rows: Rows, groups: Array, names: tuple[str, ...]) -> bool:
     )
 
 
+def all_draws(rows: Rows, *schemes: Scheme) -> list[Draw]:
+    """The draws to check against, among them any whose record was lost; see `object_to`."""
+    return [d for d in (*rows.source.draws, *rows.source.lost_draws) if d.scheme in schemes]
+
+
+def object_to(draw: Draw, code: str, message: str, refuse: bool = False) -> None:
+    """Refuse or warn on the strength of a record. One that is left only in `attrs` is a guess."""
+    if not draw.evidence:
+        suspect(code, message)
+    elif refuse:
+        raise DataError(message)
+    else:
+        warn(code, message)
+
+
 def check_sample(rows: Rows, role: str | None, ignore_offset: bool | None = None) -> None:
     """Check an analysis of cases and controls that conditions on the groups of `role`, if any.
 
     `ignore_offset` is whether the user chose to; None where the analysis takes no offset.
     """
-    draws, subsamples = ControlDraw.all_in(rows.source), StratifiedDraw.all_in(rows.source)
+    draws = all_draws(rows, *_OF_CONTROLS, "case-crossover")
+    subsamples = all_draws(rows, "subcohort", "phase2")
     if not (draws or subsamples) or rows.incomplete().all():
         return
     rows = rows.only(~rows.incomplete())
     grouped = bool(role and rows.group_roles(role))
     groups = rows.groups(role or "none")[0]
-    own = [d for d in draws if d.set and grouped and determines(groups, column(rows, d.set))]
+    own = [
+        d
+        for d in draws
+        if d.added.set and grouped and determines(groups, column(rows, d.added.set))
+    ]
     for draw in own or draws:
-        sets = encode(column(rows, draw.set))[0] + 1 if draw.set else groups if grouped else None
-        if own:  # the groups may be finer, as when stacked samples share their set numbers
-            sets = groups
+        sets = groups if grouped else None  # they may be finer, if stacked samples share numbers
+        if draw.added.set and not own:
+            sets = encode(column(rows, draw.added.set))[0] + 1
         if not ignore_offset:
             _check_offset(rows, draw, sets, ignore_offset is not None)
         _check_outcome(rows, draw, within_sets=bool(own))
-        if not own and (draw.set or not grouped):
+        if not own and (draw.added.set or not grouped):
             _check_matching(rows, draw, groups)
     if rows.get("offset") is None and rows.get("weights") is None and not own:
         for subsample in subsamples:
             _check_subsample(rows, subsample, groups)
 
 
-def _check_offset(rows: Rows, draw: ControlDraw, sets: Array | None, takes_offset: bool) -> None:
-    name, given = draw.offset, rows.get("offset")
+def _check_offset(rows: Rows, draw: Draw, sets: Array | None, takes_offset: bool) -> None:
+    name, given = draw.added.sampling_offset, rows.get("offset")
     if name is None:
-        if draw.counter_matched_on and given is None:
-            raise DataError(
+        if draw.counter_match and given is None:
+            message = (
                 "The sample is counter-matched, and leaving out its offset can reverse the result. "
                 "Use ConditionalLogit with the sample's sampling_offset, or offset=0 to ignore it."
             )
+            object_to(draw, "sampling-ignored", message, refuse=True)
         return
     right = as_numbers(column(rows, name), name)
     if sets is None or not len(varies_within(right, sets)):
-        if sets is not None or not draw.n_in_risk_set:
+        if sets is not None or not (draw.counter_match or draw.added.n_in_risk_set):
             return
         sets = np.zeros(len(rows), dtype=np.intp)
     if given is None:
         remedy = f"Pass offset={name!r}, or offset=0 to ignore it."
         if not takes_offset:
-            remedy = f"Use ConditionalLogit with offset={name!r}, or drop the column to ignore it."
-        raise DataError(
+            remedy = f"Use ConditionalLogit with offset={name!r}, or drop it and the record."
+        message = (
             f"The column {name!r} varies within sets, as in a counter-matched sample, and "
             f"leaving it out can reverse the result. {remedy}"
         )
+        object_to(draw, "sampling-ignored", message, refuse=True)
+        return
     # The offset may hold a known effect as well, so it need only follow the weights.
     size = np.maximum(np.bincount(sets), 1)
     right, given = (v - (np.bincount(sets, v) / size)[sets] for v in (right, given))
     if abs(right @ given - right @ right) > 0.5 * (right @ right):
-        warn(
+        object_to(
+            draw,
+            "sampling-ignored",
             f"The offset {rows.names['offset']!r} does not seem to hold {name!r}, the log sampling "
-            "weight, without which a counter-matched sample gives a biased result."
+            "weight, without which a counter-matched sample gives a biased result.",
         )
 
 
-def _check_outcome(rows: Rows, draw: ControlDraw, within_sets: bool) -> None:
+def _check_outcome(rows: Rows, draw: Draw, within_sets: bool) -> None:
     """The cohort's own status also marks controls who became cases later."""
-    given = rows.get("case")
-    if given is None or draw.case is None or not (draw.time or draw.from_risk_sets):
+    given, name = rows.get("case"), draw.added.case
+    if given is None or name is None or not draw.repeats_people:
         return
-    own = column(rows, draw.case)
+    own = column(rows, name)
     if not isinstance(own, np.ndarray) or own.dtype.kind not in "biuf":
         return
     if (given > own).any() and (within_sets or (own.any() and (given >= own).all())):
-        warn(
+        object_to(
+            draw,
+            "wrong-outcome",
             f"{rows.names['case']!r} marks as cases some people who were drawn as controls. The "
-            f"outcome of this sample is {draw.case!r}."
+            f"outcome of this sample is {name!r}.",
         )
 
 
-def _check_matching(rows: Rows, draw: ControlDraw, groups: Array) -> None:
-    if draw.case and not rows.source.column(draw.case).iloc[rows.frame_rows].isin([1]).any():
+def _check_matching(rows: Rows, draw: Draw, groups: Array) -> None:
+    case, sets = draw.added.case, draw.added.set or "set"
+    if case and not rows.source.column(case).iloc[rows.frame_rows].isin([1]).any():
         return  # a study of the controls alone
-    time = [draw.time] if draw.time and draw.from_risk_sets else []
-    ignored = [
-        name
-        for name in (*draw.matched_on, *draw.caliper_on, *time)
-        if not _adjusted(rows, name, groups)
-    ]
-    if ignored:
-        warn(
+    time = [draw.added.set_time] if draw.added.set_time and draw.scheme == "risk-sets" else []
+    ignored = [n for n in (*draw.match, *draw.caliper, *time) if not _adjusted(rows, n, groups)]
+    if draw.scheme == "case-crossover":
+        object_to(
+            draw,
+            "matching-ignored",
+            "Each event has its own referent days, and any other comparison of these rows is "
+            f"biased. Analyse within the sets {sets!r}, with groups= or strata=.",
+        )
+    elif ignored:
+        object_to(
+            draw,
+            "matching-ignored",
             f"The controls were matched on {listing(ignored)}, and ignoring that can bias the "
-            f"result. Analyse within the sets {draw.set or 'set'!r}, with groups= or strata=."
+            f"result. Analyse within the sets {sets!r}, with groups= or strata=.",
         )
 
 
@@ -150,32 +185,42 @@ def _adjusted(rows: Rows, name: str, groups: Array) -> bool:
     return False
 
 
-def _strata(rows: Rows, draw: StratifiedDraw) -> tuple[str, ...]:
+def _strata(rows: Rows, draw: Draw) -> tuple[str, ...]:
     """Those of the draw; and its outcome is one of them in the study of another outcome."""
-    if rows.get("case") is None:
+    if rows.get("case") is None or not draw.status:
         return draw.strata
     known = rows.only(~rows.incomplete(["case"]))
-    outcomes = (name for name in draw.outcome if name in rows.source.frame and len(known))
-    other = [n for n in outcomes if not determines(encode(known["case"])[0], column(known, n))]
-    return (*draw.strata, *other)
+    if not len(known) or determines(encode(known["case"])[0], column(known, draw.status)):
+        return draw.strata
+    return (*draw.strata, draw.status)
 
 
-def _check_subsample(rows: Rows, draw: StratifiedDraw, groups: Array) -> None:
-    if draw.members is None:
+def members_of(rows: Rows, draw: Draw) -> Array:
+    """The rows in a subcohort or a second phase, whose column must be there."""
+    assert draw.members is not None
+    return np.asarray(rows.source.column(draw.members).isin([1]))[rows.frame_rows]
+
+
+def _check_subsample(rows: Rows, draw: Draw, groups: Array) -> None:
+    if draw.members is not None:
+        outside = encode(column(rows, draw.members))
+        is_out = np.append(outside[1].isin([0, False]), False)[outside[0]]
+    elif draw.scheme == "phase2" and draw.drawn in (len(rows), len(rows.source)):
+        is_out = np.zeros(len(rows), dtype=bool)  # there are just as many rows as were drawn
+    else:
         return
-    outside = encode(column(rows, draw.members))
-    is_out = np.append(outside[1].isin([0, False]), False)[outside[0]]
     cases, controls = rows.counts()
     # A subcohort alone was drawn without regard to the outcome.
-    if controls[is_out].any() or (draw.kind == "subcohort" and not cases[is_out].any()):
+    if controls[is_out].any() or (draw.scheme == "subcohort" and not cases[is_out].any()):
         return
     strata = _strata(rows, draw)
     if not separates(rows, groups, strata):
-        warn(
-            f"These people were drawn within strata of {listing(strata)}, as the column "
-            f"{draw.marker!r} records. That biases the effects of those variables, and of others "
-            "unless the analysis adjusts for them. Use "
-            f"{'CaseCohort' if draw.kind == 'subcohort' else 'TwoPhase'}."
+        object_to(
+            draw,
+            "sampling-ignored",
+            f"These people were drawn within strata of {listing(strata)}. That biases the effects "
+            "of those variables, and of others unless the analysis adjusts for them. Use "
+            f"{'CaseCohort' if draw.scheme == 'subcohort' else 'TwoPhase'}.",
         )
 
 
@@ -183,66 +228,54 @@ def warn_if_not_a_cohort(rows: Rows) -> None:
     """Warn of rows that were chosen by their outcome, and have no weights to undo that."""
     if rows.get("weights") is not None:
         return
-    remedy = "ConditionalLogit or UnconditionalLogit" if ControlDraw.all_in(rows.source) else None
-    for draw in StratifiedDraw.all_in(rows.source):
-        if draw.members is not None:
-            outside = ~rows.source.column(draw.members).isin([1]).to_numpy()[rows.frame_rows]
-            if draw.kind != "subcohort" and not outside.any():
-                remedy = "TwoPhase"
-            elif draw.kind == "subcohort" and outside.any() and rows["status"][outside].all():
-                remedy = "CaseCohort"
-    if remedy is None and _cases_and_subcohort(rows):
-        remedy = "CaseCohort"
-    if remedy:
-        warn(
-            "These rows were sampled by their outcome, and taking them for a cohort biases the "
-            f"result. Use {remedy}, or give weights=."
-        )
+    for draw in all_draws(rows, *_OF_CONTROLS):
+        if draw.covers_all_rows:  # and not a cohort with its sample merged on to it
+            object_to(
+                draw, "sampling-ignored", not_a_cohort("ConditionalLogit or UnconditionalLogit")
+            )
+    for draw in all_draws(rows, "phase2"):
+        if draw.members and (draw.strata or draw.status) and members_of(rows, draw).all():
+            object_to(draw, "sampling-ignored", not_a_cohort("TwoPhase"))
+    for draw in all_draws(rows, "subcohort"):
+        if draw.members and only_cases_among(rows, ~members_of(rows, draw)):
+            object_to(draw, "sampling-ignored", not_a_cohort("CaseCohort"))
+    check_whole_cohort(rows)
 
 
-def _cases_and_subcohort(rows: Rows) -> bool:
-    """Whether a column marks a subcohort, outside which there are only cases.
-
-    A draw without strata leaves no other record.
-    """
-    person = np.arange(len(rows)) if rows.get("person") is None else rows["person"]
-    ill = np.isin(person, person[rows["status"] == 1])
-    for name in rows.source.frame.columns:
-        if isinstance(name, str) and "subcoh" in name.lower():
-            codes, labels = encode(column(rows, name))
-            levels = list(labels)
-            no = zero_level(levels)
-            outside = codes == (negative_level(levels) if no is None else no)
-            # A whole cohort may leave the column blank for those who were never sampled.
-            unsampled = ((codes < 0) & ~ill).sum()
-            sampled = outside.sum() > unsampled and ill[outside].all()
-            if len(levels) == 2 and sampled and not ill.all():
-                return True
-    return False
+def warn_if_people_are_compared(rows: Rows) -> None:
+    """The table of a self-controlled series holds only cases, so people cannot be compared."""
+    for draw in all_draws(rows, "self-controlled"):
+        person = draw.added.id
+        if person and person not in rows.variables and draw.added.window in rows.variables:
+            object_to(
+                draw,
+                "matching-ignored",
+                "This table is from self_controlled_intervals(), but the model compares different "
+                f"people, which can bias its ratios. Give groups={person!r}.",
+            )
 
 
-def refuse_ignored_strata(rows: Rows, kind: Subsample = "subcohort") -> None:
+def refuse_ignored_strata(rows: Rows, kind: Scheme = "subcohort") -> None:
     """Raise unless the role "strata" keeps apart those of the draw that the role `kind` marks."""
-    draws = StratifiedDraw.all_in(rows.source)
+    draws = all_draws(rows, "subcohort", "phase2")
     placed = ~rows.incomplete([r for r in rows.roles if r == kind] + rows.group_roles("strata"))
     if not draws or not placed.any():
         return
     rows = rows.only(placed)
     given = np.ones(len(rows), bool) if rows.get(kind) is None else rows[kind] == 1
+    chosen = given & (rows["status"] == 0) if kind == "subcohort" else given
     for draw in draws:
         if draw.members is None:
-            is_this_draw = draw.marker.lower() == f"{kind}_strata" or len(draws) == 1
-        else:
-            # Some of those drawn may have gone unmeasured, but chance does not nest two draws.
-            drawn = rows.source.column(draw.members).isin([1]).to_numpy()[rows.frame_rows]
-            chosen = given & (rows["status"] == 0) if kind == "subcohort" else given
-            is_this_draw = not (chosen & ~drawn).any()
+            is_this_draw = draw.scheme == kind and (len(draws) == 1 or not draw.prefix)
+        else:  # some of those drawn may have gone unmeasured, but chance does not nest two draws
+            is_this_draw = not (chosen & ~members_of(rows, draw)).any()
         strata = _strata(rows, draw)
         if is_this_draw and not separates(rows, rows.groups("strata")[0], strata):
             what, more = ("The subcohort", " and estimator='borgan2'")
             if kind == "phase2":
                 what, more = "Phase two", ", with any others"
-            raise DataError(
-                f"{what} was drawn within strata, as the column {draw.marker!r} records, and "
-                f"ignoring that biases the result. Give strata={list(strata)!r}{more}."
+            message = (
+                f"{what} was drawn within strata, and ignoring that biases the result. Give "
+                f"strata={list(strata)!r}{more}."
             )
+            object_to(draw, "sampling-ignored", message, refuse=True)

@@ -7,9 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from .._data.checks.files import names_a_code
 from .._data.values.censored_text import are_measurements, is_censored, remedy
+from .._data.values.dates import evident_order, is_plain_date, needs_order, read_date
 from .._support.text import listing
-from .doubts import names_a_code
 from .reading import Reading
 
 # Missing among numbers or dates. Among words they could be labels ("NA" for North America).
@@ -27,12 +28,7 @@ _NUMBER = {
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SHORTENED = re.compile(r"\d(?:\.(\d{1,5}))?[eE]\+(1[1-9]|[2-9]\d)")
 _PADDED = re.compile(r"0\d+")
-_TIME = r"([ T]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?"
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _TIME)
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})" + _TIME)
-_MONTH_NAMED = re.compile(r"(\d\d?)[- ]?([A-Za-z]{3})[- ]?(\d{4})" + _TIME.replace("[ T]", "[ :]"))
 _DURATION = re.compile(r"-?\d{1,5} days \+?\d\d:\d\d:\d\d(\.\d+)?")  # as pandas writes one
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 class _Column:
@@ -83,7 +79,7 @@ def typed(frame: pd.DataFrame, reading: Reading, usual_mark: str | None) -> pd.D
             )
         if column.marks:
             values = _numbers(column, _mark(column, shown, usual_mark, reading), reading)
-        elif all(map(_is_date, column.present)):
+        elif all(map(is_plain_date, column.present)):
             values = _dates(column, reading)
         elif all(map(_DURATION.fullmatch, column.present)):
             values = pd.Series(pd.to_timedelta([value or None for value in column.values]))
@@ -155,51 +151,26 @@ def _numbers(column: _Column, mark: str, reading: Reading) -> pd.Series:
     return numbers
 
 
-def _is_date(value: str) -> bool:
-    if named := _MONTH_NAMED.fullmatch(value):
-        return named[2].lower() in _MONTHS
-    return bool(_YEAR_FIRST.fullmatch(value) or _YEAR_LAST.fullmatch(value))
-
-
 def _dates(column: _Column, reading: Reading) -> pd.Series:
-    late = [found for found in map(_YEAR_LAST.fullmatch, column.present) if found]
     order = reading.date_order
-    if late and order is None:
-        fits = [
-            o for o, month in (("dmy", 2), ("mdy", 1)) if all(int(m[month]) <= 12 for m in late)
-        ]
-        if len(fits) != 1:
+    if order is None and (first := next(filter(needs_order, column.present), None)):
+        order = evident_order(column.present)
+        if order is None:
             raise reading.error(
-                f"the dates in {column.name!r}, such as {late[0][0]!r}, do not settle whether the "
+                f"the dates in {column.name!r}, such as {first!r}, do not settle whether the "
                 "day or the month is first. Give date_order='dmy' or date_order='mdy'.",
-                column.line(late[0][0]),
+                column.line(first),
             )
-        order = fits[0]
         reading.notes.append(f"The dates in {column.name!r} are in the order {order}.")
-
-    def date(value: str) -> pd.Timestamp:
-        if found := _YEAR_FIRST.fullmatch(value):
-            year, month, day, time = found.groups("")
-        elif found := _YEAR_LAST.fullmatch(value):
-            day, month, year, time = found.groups("")
-            if order == "mdy":
-                day, month = month, day
-        elif found := _MONTH_NAMED.fullmatch(value):
-            day, month, year, time = found.groups("")
-            time = time and f" {time[1:]}"  # SAS puts a colon before it
-            month = str(_MONTHS.index(month.lower()) + 1)
-        else:
-            return pd.NaT
-        try:
-            return pd.Timestamp(f"{year}-{month:0>2}-{day:0>2}{time}")
-        except ValueError:
+    dates = [read_date(value, order) for value in column.values]
+    for value, date in zip(column.values, dates, strict=True):
+        if value and date is pd.NaT:
             raise reading.error(
                 f"{value!r} in {column.name!r} is not a date. Mend it, list it in "
                 "missing_codes=, or correct date_order=.",
                 column.line(value),
-            ) from None
-
-    return pd.Series([date(value) for value in column.values])
+            )
+    return pd.Series(dates)
 
 
 def _labels(column: _Column, reading: Reading) -> pd.Series:

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from .._data.checks.files import names_a_code
 from ..exceptions import DataError
 from .cells import BLANKS, DECIMAL_COMMAS, evident_mark, typed
 from .decoding import decode
-from .doubts import names_a_code
 from .layout import SAMPLE, Row, clean_names, find_header, is_footnote, is_numeric, table
 from .reading import Reading
 

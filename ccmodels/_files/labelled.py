@@ -132,8 +132,9 @@ def _read_statistical(path: Path, kind: str) -> pd.DataFrame:
     lost = [name for name, key in meta.variable_to_label.items() if key not in meta.value_labels]
     if kind == "dta" and lost:
         warn(
+            "file-reading",
             f"{path.name} lacks the value labels that it names for {lost}, which were read as "
-            "numbers. If they should have labels, the file may be truncated."
+            "numbers. If they should have labels, the file may be truncated.",
         )
     columns, value_labels = {}, {}
     for name in raw:
@@ -156,8 +157,9 @@ def _read_statistical(path: Path, kind: str) -> pd.DataFrame:
         name = [n for n in raw if meta.readstat_variable_types[n] != "string"][position]
         if raw[name].ne(1).any():
             warn(
+                "file-weights",
                 f"SPSS weights the rows of {path.name} by {name!r}, but here each row counts "
-                f"once. If it is a number of people, give freq_weights={name!r} to each analysis."
+                f"once. If it is a number of people, give freq_weights={name!r} to each analysis.",
             )
     return frame
 
@@ -201,7 +203,10 @@ def _parse(path: Path, kind: str) -> tuple[pd.DataFrame, Any]:
             f"{path.name} is damaged, or its text is in an unknown encoding ({error}). Export it "
             "again as Unicode (UTF-8)."
         ) from error
-    warn(f"The text in {path.name} was read as Windows-1252. Check its accented letters.")
+    warn(
+        "file-reading",
+        f"The text in {path.name} was read as Windows-1252. Check its accented letters.",
+    )
     return result
 
 
@@ -234,14 +239,18 @@ def _as_time(column: pd.Series, kind: str, display: str) -> pd.Series:
         if re.match(pattern, display):
             microseconds = np.rint(column.to_numpy(float) * unit)
             if (np.abs(microseconds) > 2.0**62).any():
-                warn(f"{column.name!r} has values too large for dates; it was left as numbers.")
+                warn(
+                    "file-reading",
+                    f"{column.name!r} has values too large for dates; it was left as numbers.",
+                )
                 return column
             elapsed = microseconds.astype("timedelta64[us]")
             return pd.Series(elapsed if origin is None else np.datetime64(origin, "us") + elapsed)
     if kind == "dta" and (period := re.match(r"%-?t([wmqhC])", display)):
         warn(
+            "file-reading",
             f"{column.name!r} has Stata's format {display}, and was read as the number of "
-            f"{_STATA_PERIODS[period[1]]} since the start of 1960."
+            f"{_STATA_PERIODS[period[1]]} since the start of 1960.",
         )
     return column
 
@@ -254,8 +263,9 @@ def _as_number(column: pd.Series, storage: str) -> pd.Series:
     values = column.dropna().to_numpy()
     if (np.abs(values) > 2.0 ** (24 if single else 53)).any() and (values % 1 == 0).all():
         warn(
+            "lost-digits",
             f"{column.name!r} has whole numbers with more digits than its storage type keeps. If "
             "they are identifiers, different ones may have been merged when the file was made: "
-            "store them as text."
+            "store them as text.",
         )
     return column

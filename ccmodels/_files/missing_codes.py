@@ -1,9 +1,7 @@
 """Values that the user declares to mean "missing"."""
 
 import numbers
-import re
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -11,12 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._data.formula.kinds import zone_of
+from .._data.values.dates import read_date
 from ..exceptions import DataError
 from .value_labels import category_names, with_labels
-
-_DATE = re.compile(
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?\b|\d\d?([-/.]\d\d?[-/.]|[- ]?[A-Za-z]{3}[- ]?)\d{4}\b"
-)
 
 
 def as_lists(missing_codes: Any) -> dict[str, list[Any]] | list[Any]:
@@ -116,13 +111,12 @@ def _is_listed_date(column: pd.Series, texts: set[str]) -> pd.Series:
     clock = np.full(len(column), np.datetime64("NaT", "us"))
     clock[column.notna().to_numpy()] = on_the_clock.dropna().to_numpy("datetime64[us]")
     missing = np.zeros(len(column), dtype=bool)
-    for text in filter(_DATE.match, texts):
-        found = re.match(r"(\d\d?)\D(\d\d?)\D(\d{4})(.*)", text)
-        spellings = [found.expand(rf"\3-\{m}-\{3 - m}\4") for m in (1, 2)] if found else [text]
-        dates = set()
-        for spelling in spellings:
-            with suppress(ValueError):  # such as 99/99/9999, which no date column can hold
-                dates.add(pd.Timestamp(spelling).tz_localize(None).as_unit("us").to_datetime64())
+    for text in texts:
+        # A code such as 99/99/9999 is no date, and no column of dates can hold it.
+        either = (read_date(text, order) for order in ("dmy", "mdy"))
+        dates = {
+            d.tz_localize(None).as_unit("us").to_datetime64() for d in either if d is not pd.NaT
+        }
         hits = np.isin(clock, np.array(list(dates), "datetime64[us]"))
         if len(dates) > 1 and hits.any():
             raise DataError(

@@ -7,12 +7,12 @@ from typing import Literal
 
 import pandas as pd
 
-from .._support.notes import warn
+from .._data.checks.files import doubt_coded_dates, doubt_missing_labels, doubt_total
+from .._support.notes import public, warn
 from .delimited import read_delimited
-from .doubts import doubt_coded_dates, doubt_missing_labels, doubt_total
 from .excel import read_excel
 from .labelled import read_labelled
-from .missing_codes import apply_missing_codes, as_lists
+from .missing_codes import apply_missing_codes, as_lists, codes_by_column
 from .reading import Reading
 
 _Codes = float | str | Iterable[float | str]
@@ -24,6 +24,7 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
 }
 
 
+@public
 def read_data(
     path: str | os.PathLike[str],
     sheet: str | int | None = None,
@@ -98,15 +99,15 @@ def read_data(
     else:
         frame = read_labelled(file, suffix)
     if "header_row" in _OPTIONS[suffix]:
-        doubt_total(frame, reading)
+        reading.doubts += doubt_total(frame)
     if codes:
         frame = apply_missing_codes(frame, codes)
-        doubt_coded_dates(frame, reading)
-    doubt_missing_labels(frame, reading)
+        reading.doubts += doubt_coded_dates(frame, suffix, codes_by_column(frame, codes))
+    reading.doubts += doubt_missing_labels(frame)
     if message := " ".join(reading.doubts + reading.notes):
         frame.attrs["reading"] = message
     if reading.doubts:
-        warn(f"{file}: {message}")
+        warn("file-reading", f"{file}: {message}")
     return frame
 
 

@@ -56,6 +56,7 @@ class Description:
     cells: Cells | None = None
     random_labels: pd.Index | None = None  # of the groups that share a random effect
     labels: dict[str, str] = field(default_factory=dict)  # of the data's columns
+    n_incomplete: int = 0  # the rows dropped for missing values; not known in older files
 
     @property
     def df_resid(self) -> int:

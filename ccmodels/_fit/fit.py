@@ -20,7 +20,7 @@ from .answers import HypothesisTest
 from .description import Description
 from .labelled import in_order
 from .observations import Observations
-from .removal import anonymous, without_labels
+from .removal import anonymous
 
 Penalty = Literal[None, "firth"]
 
@@ -159,6 +159,7 @@ class Fit(Specification):
     strata_test: HypothesisTest | None = None  # of a two-phase fit
     selection: pd.DataFrame | None = None  # the steps that chose its terms
     remembered: Remembered = field(default_factory=Remembered)
+    n_clusters: int | None = None  # of a clustered covariance
 
     def __post_init__(self) -> None:
         # The rows are those of the model, which has no smoothness until it is fitted.
@@ -238,5 +239,4 @@ class Fit(Specification):
             description=anonymous(self.description, len(self.observed.index)),
             observations=None,
             variance=replace(self.variance, clusters=None),
-            notes=without_labels(self.notes),
         )

@@ -5,7 +5,6 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from statsmodels.base.model import LikelihoodModel
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array, varies_within
 from .._core.likelihood import Likelihood
@@ -16,7 +15,7 @@ from .._core.solve.smoothing import with_smoothness
 from .._support.notes import note, recorded, warn
 from .._support.options import choose, whole_number
 from .._support.text import listing
-from ..exceptions import BoundaryWarning, DataError, SeparationWarning, UnsupportedError
+from ..exceptions import DataError, UnsupportedError
 from .answers import HypothesisTest
 from .derivatives import evaluate
 from .fit import Fit, Penalty, Settings, Specification
@@ -72,7 +71,7 @@ def fit_model(
             "start_params give some person a relative risk that is not positive. Start nearer zero."
         )
     with recorded() as notes:
-        variance, covariance = choose_variance(model, cov_type, cov_kwds)
+        variance, covariance, n_clusters = choose_variance(model, cov_type, cov_kwds)
         if scale:
             variance, covariance = Variance(scaled=True), "scaled by X2"
         if method != "newton":
@@ -88,6 +87,7 @@ def fit_model(
         tuple(notes),
         solved.random,
         solved.strata_test,
+        n_clusters=n_clusters,
     )
 
 
@@ -120,13 +120,16 @@ def check_enough(count: int, unit: str, parameters: int, what: str) -> None:
             "Use the model-based covariance."
         )
     if count < 30:
-        warn(f"{what} is unreliable with only {count} {unit}: errors tend to be too small.")
+        warn(
+            "few-clusters",
+            f"{what} is unreliable with only {count} {unit}: errors tend to be too small.",
+        )
 
 
 def choose_variance(
     model: Specification, cov_type: CovType, cov_kwds: Mapping[str, Any] | None
-) -> tuple[Variance, str]:
-    """The covariance asked for, checked against the design, and its name for the summary."""
+) -> tuple[Variance, str, int | None]:
+    """The covariance asked for, checked against the design; its name; and its clusters."""
     choose("cov_type", cov_type, CovType)
     observed, kind = model.observed, model.declared.likelihood_kind
     design, options = observed.problem.design, dict(cov_kwds or {})
@@ -141,7 +144,7 @@ def choose_variance(
             "Leave out cov_type to get the design's own."
         )
     if cov_type in (None, "nonrobust") and model.declared.variance != "sandwich":
-        return Variance(), model.declared.variance
+        return Variance(), model.declared.variance, None
 
     design.require("sandwich")
     variance, unit = Variance(cov_type or "design"), design.units().name
@@ -157,7 +160,8 @@ def choose_variance(
         unit = "clusters"
     count = count_units(observed.problem.likelihood, variance.clusters)
     check_enough(count, unit, len(model.names), "The sandwich covariance")
-    return variance, f"{cov_type or 'sandwich'}, {count:,} {unit}"
+    name = f"{cov_type or 'sandwich'}, {count:,} {unit}"
+    return variance, name, count if cov_type == "cluster" else None
 
 
 def _clusters(model: Specification, given: Any) -> Array:
@@ -175,27 +179,23 @@ def _clusters(model: Specification, given: Any) -> Array:
     return clusters
 
 
-# How the warnings below begin. A pooled analysis counts them in its own words.
-ENDINGS = ("There is no finite estimate", "The fit did not converge", "The maximum is at the bound")
-
-
 def warn_of_ending(model: Specification, fitted: Estimate) -> None:
     names, risk = np.array(model.names), model.risk
     infinite = np.setdiff1d(np.flatnonzero(fitted.diverging), risk.common_factor)
     if len(infinite):
         remedy = separation_remedy(model, profile=model.declared.likelihood_kind == "full")
         warn(
+            "separation",
             f"There is no finite estimate of {listing(names[infinite], 8)}: the likelihood goes "
             "on rising towards infinity (separation), and params holds only where the search "
             f"stopped. {remedy}",
-            SeparationWarning,
         )
     elif not fitted.converged:
         warn(
+            "not-converged",
             f"The fit did not converge in {fitted.iterations} iterations, so the estimates are "
             "not to be trusted. Raise maxiter, give start_params, centre any modifiers, or "
             "simplify the model.",
-            ConvergenceWarning,
         )
     if fitted.single_start:
         note(
@@ -204,10 +204,10 @@ def warn_of_ending(model: Specification, fitted: Estimate) -> None:
         )
     if fitted.on_edge.any():
         warn(
+            "boundary",
             f"The maximum is at the boundary in {listing(names[fitted.on_edge], 8)}, where some "
             "person's relative risk is zero. There is no standard error; use the profile limits. "
             "For a protective exposure a log-linear model is usually better.",
-            BoundaryWarning,
         )
 
 

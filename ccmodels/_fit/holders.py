@@ -4,6 +4,7 @@ import copy
 from dataclasses import fields
 from typing import Any, TypeVar
 
+from .._saving.migrations import clusters_counted
 from .._saving.state import Fields, Saved
 from ..exceptions import UnsupportedError
 from .fit import Fit, Specification
@@ -38,6 +39,8 @@ class HoldsFit(Saved):
     def _restore(self, state: Fields) -> None:
         self.model = state.pop("model")
         held = specification_of(self.model)
+        if "n_clusters" not in state:
+            state["n_clusters"] = clusters_counted(state["settings"].covariance)
         self._fit = Fit(held.description, held.observations, **state)
 
 

@@ -59,8 +59,9 @@ def warn_if_reordered(
         made = [f"{name!r}: {value:g}" for name, value in zip(predictor.names, given, strict=True)]
         shown = ", ".join(made[:12] + ["..."] * (len(made) > 12))
         warn(
+            "values-by-position",
             f"{what} was read by position as {{{shown}}}, which is not the order in which the "
-            f"formula is written. Give {what} as a mapping from each name to its value."
+            f"formula is written. Give {what} as a mapping from each name to its value.",
         )
 
 

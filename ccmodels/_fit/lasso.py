@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
 from .._core.solve.elastic_net import elastic_net
@@ -23,7 +22,7 @@ def warn_of_collinear(model: Specification) -> None:
     collinear = model.observed.collinear
     if collinear is not None and collinear.deferred:
         for message in collinear.messages:
-            warn(message)
+            warn("term-left-out", message)
 
 
 def with_collinear(model: Specification, alpha: Any, start: Any) -> tuple[Specification, Any, Any]:
@@ -89,6 +88,9 @@ def penalised_estimate(
         tolerance,
     )
     if not converged:
-        warn("The penalised fit did not converge. Raise maxiter or alpha.", ConvergenceWarning)
+        warn(
+            "not-converged",
+            "The penalised fit did not converge. Raise maxiter or alpha.",
+        )
     params[np.abs(params) < zero] = 0.0
     return params, converged

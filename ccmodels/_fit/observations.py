@@ -84,10 +84,13 @@ class Observations:
         return self.subtypes
 
     def for_saving(self) -> "Observations":
-        return replace(self, source=Source(self.source.columns(self.used), self.source.indexed))
+        records = [draw.evidence[0] for draw in self.source.draws if draw.is_from_text]
+        frame = self.source.columns(list(dict.fromkeys([*self.used, *records])))
+        frame = frame.astype(dict.fromkeys(records, "category"))  # so that its text is saved once
+        return replace(self, source=Source(frame, self.source.indexed))
 
     def after_loading(self) -> "Observations":
-        return replace(self, source=_SavedColumns(**vars(self.source)))
+        return replace(self, source=_SavedColumns(self.source.frame, self.source.indexed))
 
     def rows(self) -> Rows:
         """A reader of further columns on the complete rows."""

@@ -1,15 +1,13 @@
-"""Taking people's values out of what outlasts the data: a formula's values, and the notes."""
+"""Taking people's values out of what outlasts the data: a formula's values."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 from .._data.formula.captured import without_long
+from .._saving.migrations import without_examples
 from .._saving.plain import Removed
 from .description import Description
 
-_LABEL = r"""(?:'[^']*'|"[^"]*"|[\w.]*\([^()]*\)|-?\d+(?:\.\d+)?)"""
-_LISTED = re.compile(rf"\b(rows|sets|people) {_LABEL}(?:, {_LABEL})*(?: and [\d,]+ more)?")
 _MOST_LEVELS = 50
 
 
@@ -19,10 +17,6 @@ def without_people(values: dict[str, Any], description: Description, rows: int) 
     if len(keywords.outcome) == 2 or keywords.freq_weights or "freq_weights" in keywords.arrays:
         rows = max(rows, _MOST_LEVELS)  # a short table of counts may have a row for each level
     return {name: without_long(value, rows, Removed(name)) for name, value in values.items()}
-
-
-def without_labels(notes: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(_LISTED.sub(r"\1 (labels removed)", note) for note in notes)
 
 
 def anonymous(description: Description, rows: int) -> Description:
@@ -43,5 +37,5 @@ def anonymous(description: Description, rows: int) -> Description:
         description,
         predictor=replace(description.predictor, parts=parts),
         keywords=replace(keywords, environment=cleared(keywords.environment)),
-        notes=without_labels(description.notes),
+        notes=without_examples(description.notes),
     )

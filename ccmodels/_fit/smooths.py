@@ -51,9 +51,10 @@ def warn_of_narrow_band(fit: Fit, variable: str) -> None:
         df, chosen = effective_df(fit, columns), fit.risk.parameters[columns[-1]].df is None
         if chosen and df < 3 and columns[-1] in fit.predictor.parameters_of([variable]):
             warn(
+                "smoothed-band",
                 f"{term} was smoothed to {df:.1f} degrees of freedom, which may hide a bend. Its "
                 "band allows for that, but can still be a little too narrow at a true bend. "
-                "Compare with rcs()."
+                "Compare with rcs().",
             )
 
 

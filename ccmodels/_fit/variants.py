@@ -89,6 +89,7 @@ def variant(
         fit.variance,
         fit.settings,
         (),
+        n_clusters=fit.n_clusters,
     )
     return Variant(refit, positions[size:], positions[:size])
 

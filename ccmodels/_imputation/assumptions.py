@@ -107,13 +107,15 @@ def warn_of_auxiliary(task: Task, names: Sequence[str], state: Mapping[str, Arra
             continue
         if variable.name == SAMPLING_STRATA:
             warn(
+                "imputation-model",
                 "The strata of the subcohort predict the outcome beyond the model's covariates "
                 "(p < 0.001). The imputation assumes that they do not, so it may be biased. Put "
-                "them in the formula, or in groups=."
+                "them in the formula, or in groups=.",
             )
         else:
             warn(
+                "imputation-model",
                 f"The auxiliary variable {variable.name!r} predicts the outcome beyond the model's "
                 "covariates (p < 0.001). The imputation assumes that it does not, so it may be "
-                "biased. Put it in the formula, or take it out of auxiliary=."
+                "biased. Put it in the formula, or take it out of auxiliary=.",
             )

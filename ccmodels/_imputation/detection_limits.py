@@ -143,13 +143,15 @@ def report_limits(variable: Continuous) -> None:
         variable.values[~variable.unknown].min(), np.min(variable.upper)
     ):
         warn(
+            "detection-limit",
             f"Negative values were imputed for {name!r}, because its measured values fit a normal "
             "distribution that reaches well below zero. If it cannot be negative, use its "
-            "logarithm or square root in the formula."
+            "logarithm or square root in the formula.",
         )
     if count > _MOST_BELOW * (count + (~variable.unknown).sum()):
         warn(
+            "detection-limit",
             f"Most results of {name!r} are below a detection limit, so its estimate rests on the "
             "assumed shape of a distribution that was mostly not seen. Compare it with an analysis "
-            "in categories, with all such values in the lowest."
+            "in categories, with all such values in the lowest.",
         )

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
 from .._data.arguments import Frame
@@ -17,7 +16,7 @@ from .._models.base import Model
 from .._models.reading import FormulaInput
 from .._pooling.pooled import Imputation, ImputedVariable
 from .._results.pooled import PooledResults, pooled_results
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.options import whole_number
 from .._support.parallel import Seed, replicate
 from ..exceptions import UnsupportedError
@@ -28,6 +27,7 @@ from .incomplete_study import IncompleteStudy
 from .variables import Continuous, Discrete, Variable
 
 
+@public
 def fit_imputed(
     model: type[Model[Any]],
     formula: str,
@@ -163,10 +163,10 @@ def _warn_of_chains(chains: list[Draws]) -> None:
     if stalled := sum(chain.stalled for chain in chains):
         cycles = sum(len(next(iter(chain.traces.values()))) for chain in chains)
         warn(
+            "not-converged",
             f"In {stalled} of the {cycles} cycles of imputation the model did not converge to a "
             "finite estimate, so its last parameters were used again. The imputations may vary too "
             "little. Simplify the model.",
-            ConvergenceWarning,
         )
 
 

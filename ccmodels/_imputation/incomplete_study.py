@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._core.designs.base import Contributions
+from .._data.checks.follow_up import check_entries
 from .._data.formula.expressions import names_in
 from .._data.frames import Source
 from .._data.rows import Rows
@@ -74,6 +75,7 @@ class IncompleteStudy:
         used = specification.observed.rows().frame_rows
         people = People.of(specification, options)
         person = people.codes
+        check_entries(specification.design)
         contributions = specification.design.contributions(person)
         with recorded(quiet=True):
             filled = specification.predictor.read(Source(frame), used)
@@ -213,14 +215,14 @@ def _with_numbers(column: pd.Series, rows: Array, values: Array) -> pd.Series:
 
 
 def _check_nothing_dropped(model: Specification, rows: Rows) -> None:
-    count = model.description.dropped.get("Rows dropped", "0")
-    if count != "0":
+    if model.description.n_incomplete:
         lost = ~np.isin(rows.frame_rows, model.observed.rows().frame_rows)
-        notes = [note for note in model.description.notes if "with missing values" in note]
+        values = model.observed.source.columns(model.observed.used).iloc[rows.frame_rows[lost]]
+        blank = list(values.columns[values.isna().any()])
+        where = f", which lack {listing(blank)}" if blank else ""
         raise DataError(
             f"The model would lose rows that imputation cannot restore: {rows.describe(lost)}"
-            f"{''.join(' ' + note[note.index('(') :] for note in notes[:1]) or '.'} {_NEVER} Fill "
-            "them in, or leave those rows out with subset=."
+            f"{where}. {_NEVER} Fill them in, or leave those rows out with subset=."
         )
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, varies_within
-from .._data.provenance import ControlDraw
 from .._data.rows import Rows
 from .._data.sample_checks import column
+from .._data.sampling_record import Draw
 from .._data.values.columns import Clean, encode, is_missing
 from .._fit.fit import Specification
 from .._support.notes import warn
@@ -51,7 +51,7 @@ class People:
     def _in_sets(cls, model: Specification, codes: Array, has_id: bool) -> "People":
         rows, sets, offset = model.observed.rows(), model.observed.sets, model.problem.offset
         assert sets is not None
-        draws = [draw for draw in ControlDraw.all_in(rows.source) if draw.from_risk_sets]
+        draws = rows.source.drawn_by("risk-sets")
         if (draws or has_id) and offset is not None and len(varies_within(offset, sets)):
             raise UnsupportedError(
                 "fit_imputed() does not take a nested sample whose offset varies within sets, as "
@@ -59,13 +59,13 @@ class People:
                 "the fits with pool()."
             )
         if draws and not has_id:
-            codes = _from_index(rows, draws[0])
+            codes = _as_drawn(rows, draws[0])
         _check_appearances(rows, codes, sets, model.observed.counts()[0], has_id)
         strata, numbers = {}, {}
         for draw in draws:
-            for name in (*draw.matched_on, *draw.caliper_on):
+            for name in (*draw.match, *draw.caliper):
                 if name in rows.source.frame and is_missing(values := column(rows, name)) is None:
-                    if name in draw.matched_on or isinstance(values, pd.Categorical):
+                    if name in draw.match or isinstance(values, pd.Categorical):
                         strata[f"matched {name}"] = encode(values)[0]
                     else:
                         numbers[f"matched {name}"] = (values - values.min()).astype(float)
@@ -116,29 +116,24 @@ class People:
         return found
 
 
-def _from_index(rows: Rows, draw: ControlDraw) -> Array:
-    """The sampler leaves each row under its label in the cohort."""
+def _as_drawn(rows: Rows, draw: Draw) -> Array:
+    """The people by the id of the draw, or else by their labels in the cohort, which rows keep."""
+    if draw.id and all(name in rows.source.frame for name in draw.id):
+        rows.read_groups("id", list(draw.id))
+        return pd.factorize(rows.groups("id")[0])[0]
     index = rows.source.frame.index
     if index.is_unique and index.dtype.kind in "iu" and np.ptp(index.to_numpy()) < len(index):
         warn(
+            "no-id",
             "This nested sample has lost the cohort's index, so each row is taken as a different "
-            "person. Name the person with id=, so that someone in several sets gets one value."
+            "person. Name the person with id=, so that someone in several sets gets one value.",
         )
     codes = pd.factorize(rows.index.to_flat_index(), use_na_sentinel=False)[0]
-    exit_ = draw.exit(rows.source)
-    if exit_ is not None and len(varies_within(encode(column(rows, exit_))[0], codes)):
+    if draw.exit and len(varies_within(encode(column(rows, draw.exit))[0], codes)):
         raise DataError(
-            f"Rows with the same index label differ in {exit_!r}, so the index does not say who "
-            "is who. Name the person with id=."
+            f"Rows with the same index label differ in {draw.exit!r}, so the index does not say "
+            "who is who. Name the person with id=."
         )
-    if draw.person and all(name in rows.source.frame for name in draw.person):
-        ids = rows.source.columns(draw.person).iloc[rows.frame_rows]
-        if len(ids.drop_duplicates()) <= codes.max():
-            warn(
-                "This sample was drawn from split follow-up, and each of a person's rows is taken "
-                "as a different person. Give the id= that the sample was drawn with, so that "
-                "each person gets one value."
-            )
     return codes
 
 

@@ -16,7 +16,6 @@ from .._fit.separation import separation_remedy
 from .._pooling.across import Fits, combine, in_each
 from .._support.notes import warn
 from .._support.text import listing
-from ..exceptions import SeparationWarning
 from .attributable_variance import mean_over_cases
 
 
@@ -70,17 +69,17 @@ def _remaining(fit: Fit, unexposed: Mapping[str, Label]) -> tuple[float, float]:
     separated = bool(np.isinf(found.log_ratio).any())
     if found.gradient.any() and not gradient[:, cases].any() and (ratio[cases] == 1).all():
         warn(
+            "separation",
             "No case is exposed. The attributable fraction is a mean over the cases, so it cannot "
             "be estimated.",
-            SeparationWarning,
         )
         return np.nan, np.nan
     if separated and fit.estimate.diverging.any():
         # The slope vanishes on the way to infinity, so the delta method would call it certain.
         warn(
+            "separation",
             "After separation the attributable fraction has no standard error or limits. "
             + separation_remedy(fit),
-            SeparationWarning,
         )
     if np.isnan(se) and not found.troubled.any():  # the variance draws on every parameter
         warn_of_troubles(fit, fit.estimate.on_edge[:, None])
@@ -93,7 +92,8 @@ def _unexposed(fit: Fit, name: str) -> Label:
         return (levels_of(fit, name, "reference=") or (0,))[0]
     if values.min() > 0:
         warn(
+            "reference-level",
             f"Nobody has {name} = 0, the level taken as unexposed. Give reference= if another is "
-            "meant."
+            "meant.",
         )
     return 0

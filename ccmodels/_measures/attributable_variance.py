@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._core.arrays import Array, group_sums, invert
+from .._data.checks.follow_up import check_entries
 from .._fit.fit import Fit
 from .._support.notes import warn
 
@@ -29,6 +30,7 @@ def mean_over_cases(fit: Fit, values: Array, gradient: Array) -> tuple[float, fl
     if fit.variance.kind in ("HC0", "cluster") or fit.declared.likelihood_kind == "weighted":
         by_cases, link = _by_units(fit, working, deviation * weights)
     else:
+        check_entries(design)
         by_cases, link = design.case_total(likelihood.rows(working), deviation)
         by_cases, link = fit.estimate.scale * by_cases, fit.estimate.scale * link
     link = likelihood.to_natural @ invert(likelihood.evaluate(working).information) @ link
@@ -48,9 +50,10 @@ def _by_units(fit: Fit, working: Array, parts: Array) -> tuple[float, Array]:
         units, copies = fit.variance.clusters[design.source], np.ones(len(units))
     elif name != "people" and fit.declared.n_cases >= _LARGE * (fit.declared.n_groups or np.inf):
         warn(
+            "clustering",
             f"This fit's sandwich takes the {name} as a random sample, so the limits include the "
             "differences between them. If they are fixed strata the limits are too wide; fit "
-            "without the sandwich."
+            "without the sandwich.",
         )
     scores = design.centre_scores(fit.problem.likelihood.row_scores(working))
     totals = group_sums(np.vstack([scores, parts]) / np.sqrt(copies), units, units.max() + 1)

@@ -56,7 +56,7 @@ def bootstrap(
                 what = "Resampling sets (see resample='within')"
                 check_enough(scheme.n_sets, "sets", len(fit.params), what)
             if scheme.caveat:
-                warn(scheme.caveat)
+                warn("bootstrap", scheme.caveat)
         start = fit.params if found.is_regular else None
         work = partial(_refit, replace(problem), clusters, how, start, found.penalised)
         draws = [
@@ -70,8 +70,9 @@ def bootstrap(
             )
         if failed:
             warn(
+                "bootstrap",
                 f"{failed} of {nrep} replicates had no finite estimate and were left out, which "
-                "narrows the limits. If that is more than a few, prefer profile limits."
+                "narrows the limits. If that is more than a few, prefer profile limits.",
             )
         _warn_if_too_narrow(fit, np.array(draws))
     return Replicates(pd.Series(fit.params, fit.names), np.array(draws), failed, tuple(notes))
@@ -85,8 +86,9 @@ def _warn_if_too_narrow(fit: Fit, draws: Array) -> None:
     remedy = "the profile limits, conf_int(method='profile')" if valid else "conf_int()"
     if (stuck := (plain.diverging != 0) | plain.on_edge).any():
         warn(
+            "bootstrap",
             f"The data are separated, or at the boundary, in {listing(names[stuck])}. No resample "
-            f"can fill an empty cell, so the bootstrap's limits are too narrow. Use {remedy}."
+            f"can fill an empty cell, so the bootstrap's limits are too narrow. Use {remedy}.",
         )
         return
     # Under half the fit's own error, by more than the chance of so few draws explains.
@@ -94,8 +96,9 @@ def _warn_if_too_narrow(fit: Fit, draws: Array) -> None:
     narrow[fit.risk.intercept] &= fit.declared.intercept_is_ratio
     if narrow.any():
         warn(
+            "bootstrap",
             f"The resamples hardly vary in {listing(names[narrow])}: by under half the fit's "
-            f"standard error. The bootstrap's limits are likely to be too narrow. Use {remedy}."
+            f"standard error. The bootstrap's limits are likely to be too narrow. Use {remedy}.",
         )
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array, critical_value
 from .._core.solve.estimation import find_maximum, restore_maximum
@@ -79,7 +78,10 @@ def _of_combination(fit: Fit, weights: Array, value: float, alpha: float) -> tup
     z = critical_value(alpha) * np.sqrt(fit.estimate.scale)
     lower, upper = (profile.limit(s, z, np.nan, diverging) for s in (-1, 1))
     if not profile.reliable:
-        warn("The profile limits of this comparison are uncertain.", ConvergenceWarning)
+        warn(
+            "profile-uncertain",
+            "The profile limits of this comparison are uncertain.",
+        )
     null = find_maximum(likelihood, held=np.array([index])).loglik
     return (
         lower,

@@ -30,8 +30,9 @@ def _refit(fit: Fit, problem: Problem, name: str) -> tuple[Estimate, Problem]:
     found = estimate(problem, fit.variance, penalised=fit.estimate.penalised)
     if not found.is_regular:
         warn(
+            "irregular-test",
             f"The maximum of the {name} model is infinite, at the boundary or not reached, so its "
-            "test is only a guide."
+            "test is only a guide.",
         )
     return found, problem
 
@@ -95,7 +96,7 @@ def nonlinearity(fit: Fit, name: str) -> HypothesisTest:
     if name not in known:
         known[name] = _against_line(fit, name)
     for note in known[name].notes:
-        warn(note)
+        warn("irregular-test", note)
     return known[name]
 
 

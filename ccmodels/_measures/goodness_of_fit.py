@@ -37,9 +37,10 @@ def fit_test(observed: Array, expected: Array, df: int, method: FitStatistic) ->
         least = 5 if method == "deviance" else 1  # Pearson's statistic bears smaller counts
         if (expected < least).mean() > 0.2:
             warn(
+                "sparse-data",
                 f"{(expected < least).mean():.0%} of the fitted counts are below {least}, so the "
                 "p-value of this test of fit is unreliable. Use "
-                f"{'the Pearson test, ' * (least > 1)}coarser groups or compare_lr_test()."
+                f"{'the Pearson test, ' * (least > 1)}coarser groups or compare_lr_test().",
             )
     name = "Deviance test of fit" if method == "deviance" else "Pearson's test of fit"
     return replace(

@@ -42,7 +42,7 @@ def influence(fit: Fit) -> Diagnostics:
     change = inverse @ scores
     dfbeta = pd.DataFrame((likelihood.to_natural @ change).T, units, fit.names)
     distance = (change * scores).sum(axis=0) / fit.estimate.scale
-    cooks = pd.Series(distance / len(params), units, name="cooks_distance")
+    cooks = pd.Series(distance / (len(params) or np.nan), units, name="cooks_distance")
 
     if fit.declared.mean is None or fit.declared.counts_events:
         by_row = design.martingales(likelihood.rows(params))

@@ -76,14 +76,16 @@ def interaction(
     logs = average(each_logs)
     if logs[1:].min() < -1e-9:
         warn(
+            "protective-exposure",
             f"{a if logs[1] < logs[2] else b!r} is protective, which makes RERI, AP and the "
             "synergy index hard to read. Take the cell of lowest risk as the reference, with "
-            "levels=."
+            "levels=.",
         )
     if method == "delta" and fit.declared.n_cases < 60:
         warn(
+            "small-study",
             f"With only {fit.declared.n_cases} cases, the delta method's limits for RERI and AP "
-            "are off by a few percent. Use method='mover'."
+            "are off by a few percent. Use method='mover'.",
         )
     covs = np.array([_covariance(*pair) for pair in zip(fits, found, strict=True)])
     with np.errstate(all="ignore"):

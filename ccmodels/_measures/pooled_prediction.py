@@ -15,7 +15,6 @@ from .._pooling.agreement import row_orders
 from .._pooling.rubin import average
 from .._support.notes import recorded, warn
 from .._support.text import plural
-from ..exceptions import BoundaryWarning, SeparationWarning
 
 
 def pooled_prediction(fits: Fits, request: Request) -> Vector:
@@ -48,10 +47,10 @@ def _warn_of_unbounded(fits: Fits, request: Request, orders: list[Array]) -> Non
     if count := int((sides != sides[0]).any(axis=0).sum()):
         cause = "an infinite estimate (separation)" if separated else "a relative risk of zero"
         warn(
+            "separation" if separated else "boundary",
             f"In some imputations the prediction for {plural(count, 'row')} rests on {cause}, so "
             "its average over them is arbitrary. Look at the predictions of each of fits, or "
             "simplify the model.",
-            SeparationWarning if separated else BoundaryWarning,
         )
 
 

@@ -68,8 +68,9 @@ def _references(fit: Fit, source: Source, reference: Frame) -> Source:
         known = {*source.frame.columns, *(fit.observed.source.frame if fit.observations else ())}
         if unknown := [name for name in given.columns if name not in known]:
             warn(
+                "unused-argument",
                 f"reference= has {listing(unknown)}, which the model does not use, and lacks "
-                f"{listing(left_out)}, which therefore stays as it is in each row. Check the names."
+                f"{listing(left_out)}, which then stays as it is in each row. Check the names.",
             )
     if len(given) > 1 and stated.indexed and given.index.isin(index).all():
         given = source.aligned(given, "reference")
@@ -109,7 +110,9 @@ def dose_response(
         low, high = max(map(np.min, every)), min(map(np.max, every))
         is_categorical = fit.predictor.levels_of(name).levels is not None
         if reference is None and is_categorical:
-            reference = np.asarray(levels_of(fit, name, "reference="), dtype=float)[0]
+            reference = np.asarray(levels_of(fit, name, "reference=", is_shown=True), dtype=float)[
+                0
+            ]
         elif reference is None:
             is_excess = np.isin(fit.predictor.parameters_of([name]), fit.risk.excess).any()
             reference = 0.0 if is_excess or low <= 0 <= high else low

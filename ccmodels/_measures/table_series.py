@@ -70,11 +70,15 @@ def goodness_of_fit(fit: Fit) -> HypothesisTest:
         )
     if fit.variance.kind == "cluster":
         warn(
+            "invalid-likelihood",
             "The test of fit ignores the clustering, so it is not valid here. Add terms and use "
-            "wald_test()."
+            "wald_test().",
         )
     moments = conditional_moments(design.cells, (fit.params @ fit.problem.exog)[design.used_sets])
     if np.median(moments.variance) < 0.5:
-        warn("These tables are too sparse for a test of fit. Add terms and use compare_lr_test().")
+        warn(
+            "sparse-data",
+            "These tables are too sparse for a test of fit. Add terms and use compare_lr_test().",
+        )
     statistic = (moments.residual**2 / np.maximum(moments.variance, 1e-300)).sum()
     return chi_squared(statistic, df, "Pearson's test of fit", "the odds ratios follow the model")

@@ -26,8 +26,9 @@ def solve_and_test(
         return solved
     if design.phase1.shape[1] > MAX_STRATA_TESTED:
         warn(
+            "sparse-data",
             "There are too many strata to test whether they affect disease beyond the "
-            "formula. Compare estimator='weighted'."
+            "formula. Compare estimator='weighted'.",
         )
         return solved
     test = strata_test(problem, solved.estimate)
@@ -35,9 +36,10 @@ def solve_and_test(
         found = f"Test of adding the strata to the model: {result_in_words(test)}."
         if test.pvalue < 0.01:
             warn(
+                "strata-effect",
                 f"{found} The strata affect disease beyond the formula, so these estimates "
                 "may be far out. Add the strata variables to the formula, or use "
-                "estimator='weighted'."
+                "estimator='weighted'.",
             )
         else:
             note(found)

@@ -10,19 +10,19 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.designs.case_cohort import KEEP_CASES, CaseCohortSample, Estimator, whole_people
 from .._data.arguments import Column, Label, Matrix, Modifiers, Subset
+from .._data.checks.follow_up import check_entries, check_follow_up
 from .._data.follow_up.episodes import (
     check_constant,
     check_episodes,
     drop_people,
-    warn_if_entry_forgotten,
-    warn_if_split,
+    follow_up,
 )
-from .._data.follow_up.times import as_times, follow_up
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, event_status, read_membership
 from .._data.sample_checks import refuse_ignored_strata
+from .._data.values.times import as_times
 from .._results.case_control import CaseControlResults
-from .._support.notes import note, recorded, warn
+from .._support.notes import note, public, recorded, warn
 from .._support.options import choose, whole_number
 from .._support.text import listing, plural, strata_text
 from ..exceptions import DataError
@@ -33,6 +33,7 @@ from .reading import Reader
 Ties = Literal["efron", "breslow"]
 
 
+@public
 @shared_keywords
 class CaseCohort(Model[CaseControlResults]):
     """Rate ratios from all the cases of a cohort and a random subcohort, with design-based errors.
@@ -168,15 +169,13 @@ class CaseCohort(Model[CaseControlResults]):
                 raise DataError(
                     "The left side of the formula must be the exit time, not the status."
                 )
-            warn_if_entry_forgotten(rows)
+            check_follow_up(rows, needs_people=True)
             rows.drop_incomplete(missing, rows.group_roles("id"))
             rows["person"] = np.arange(len(rows)) if id is None else rows.groups("id")[0]
             drop_people(rows, missing, ["status", "subcohort", *rows.group_roles("strata")])
             rows["codes"], labels = rows.groups("strata")
             rows["ill"] = whole_people(rows["status"] == 1, rows["person"])
-            if id is None:
-                warn_if_split(rows)
-            else:
+            if id is not None:
                 check_constant(rows, ["subcohort", *rows.group_roles("strata")])
                 check_episodes(rows)
             heads = np.zeros(len(rows), bool)
@@ -208,7 +207,7 @@ class CaseCohort(Model[CaseControlResults]):
             )
             _check(design, labels)
             if design.keeps_cases:
-                design.require_real_entry(f"estimator={estimator!r}")
+                check_entries(design)
             if estimator in ("self_prentice", "borgan1"):
                 note(
                     "This estimator's risk sets hold the subcohort alone, so Efron's and "
@@ -236,8 +235,9 @@ def _cohort_sizes(rows: Rows, labels: pd.Index, given: int | Mapping[Any, int] |
             )
         if sampled.all():
             warn(
+                "everyone-sampled",
                 "Everyone is in the subcohort, so it is taken as the whole cohort. If it is not, "
-                "give cohort_size=."
+                "give cohort_size=.",
             )
         return present
     if rows.group_roles("strata"):
@@ -284,6 +284,7 @@ def _check(design: CaseCohortSample, labels: pd.Index) -> None:
         )
     if lost:
         warn(
+            "empty-cells",
             f"No member of the subcohort is at risk at the time of {plural(lost, 'case')}, which "
-            "this estimator leaves out."
+            "this estimator leaves out.",
         )

@@ -1,5 +1,6 @@
 """Yanagawa's joint model of the controls' distribution and the odds ratios."""
 
+from functools import partial
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._data.rows import Missing
 from .._data.sample_checks import check_sample
 from .._fit.description import Cells
 from .._results.classification import ClassificationResults
-from .._support.notes import note, recorded, warn
+from .._support.notes import note, public, recorded, warn
 from .._support.options import choose
 from .._support.text import strata_text
 from ..exceptions import DataError, UnsupportedError
@@ -24,6 +25,7 @@ from .reading import FormulaInput, Reader, described, quoted
 Estimator = Literal["ml", "wls"]
 
 
+@public
 @shared_keywords
 class ClassificationModel(Model[ClassificationResults]):
     """Cases and controls as multinomial samples over cross-classified factors.
@@ -152,7 +154,7 @@ def _check_cells(labels: pd.Index, grouped: bool) -> None:
         [labels.get_level_values(k).nunique() for k in range(labels.nlevels)], dtype=float
     )
     if len(labels) < possible:
-        (note if grouped else warn)(
+        (note if grouped else partial(warn, "empty-cells"))(
             f"Only {len(labels):,} of the {possible:,.0f} combinations of the factors occur; the "
             "others are taken as impossible. To include an empty cell, give a table of 'cases + "
             "controls' that lists it."

@@ -14,7 +14,7 @@ from .._fit.holders import respecified
 from .._fit.lasso import penalised_estimate, warn_of_collinear, with_collinear
 from .._results.case_control import CaseControlResults
 from .._results.regularized import RegularizedResults
-from .._support.notes import recorded
+from .._support.notes import public, recorded
 from ..exceptions import UnsupportedError
 from . import matched_or_unmatched
 from .base import Model
@@ -22,6 +22,7 @@ from .keywords import shared_keywords
 from .reading import described, drop_cancelled
 
 
+@public
 @shared_keywords
 class ConditionalLogit(Model[CaseControlResults]):
     """Logistic regression for matched sets, by the exact likelihood for any n cases to m controls.

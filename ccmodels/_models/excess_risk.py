@@ -6,6 +6,7 @@ from .._core.risks import FORMS
 from .._data.arguments import Column, Label, Matrix, Modifiers, Subset
 from .._data.rows import Missing
 from .._results.case_control import CaseControlResults
+from .._support.notes import public
 from .._support.options import choose
 from . import matched_or_unmatched
 from .base import Model
@@ -14,6 +15,7 @@ from .keywords import shared_keywords
 ExcessForm = Literal["additive", "multiplicative", "mixture"]
 
 
+@public
 @shared_keywords
 class ExcessRisk(Model[CaseControlResults]):
     """Excess relative risks that add, multiply or do something in between; matched or unmatched.

@@ -10,15 +10,15 @@ from .._core.arrays import Array, varies_within
 from .._core.designs.matched import MatchedSets, RowKind
 from .._core.designs.unmatched import Unmatched
 from .._data.arguments import Column
-from .._data.pooled_days import are_referent_days, warn_of_pooled_days
+from .._data.checks.counts import check_set_counts
+from .._data.frames import Source
 from .._data.predictor import Form
-from .._data.provenance import ControlDraw
 from .._data.rows import Missing, Rows
 from .._data.sample_checks import check_sample
 from .._data.values.columns import as_counts, as_numbers
 from .._fit.fit import Specification
 from .._fit.observations import LostRows
-from .._support.notes import note, recorded, warn
+from .._support.notes import note, recorded
 from .._support.options import proportion
 from .._support.text import listing, plural
 from ..exceptions import DataError, UnsupportedError
@@ -125,8 +125,7 @@ def matched(
     rows.drop_incomplete(missing, imputable=reader.rows.get("subtype") is None)
     sets, labels = rows.groups("groups")
     check_sample(rows, "groups", _ignores_offset(reader))
-    if not _warn_of_counted_sets(rows, sets):
-        warn_of_pooled_days(rows, sets)
+    check_set_counts(rows, sets)
     source, case, freq = rows.people()
     copies, weights = (
         _set_level(rows, role, sets, labels) for role in ("set_counts", "set_weights")
@@ -138,7 +137,7 @@ def matched(
         sets if freq is None else sets[source],
         copies if copies is None else copies[source],
         weights if weights is None else weights[source],
-        rows_are=_kind_of_rows(rows, sets),
+        rows_are=kind_of_rows(rows.source),
     )
     for values in (copies, weights):
         if values is not None and not values.all():
@@ -155,23 +154,30 @@ def matched(
         days = design.rows_are == "days"
         both = "an event day and a referent day" if days else "a case and a control"
         note(f"Dropped {plural(dropped, 'set')} without both {both}.")
-    draws = [] if rows.get("offset") is None else ControlDraw.all_in(rows.source)
     model = reader.assemble(
         *reader.predictor(form, mixture, intercept=False),
         design,
         notes,
         {"Sets": dropped},
-        carried=[name for draw in draws for name in draw.columns(rows.source)],
+        carried=[] if rows.get("offset") is None else _for_hazard(rows.source),
         has_lasso=has_lasso,
     )
     observations = replace(model.observed, sets=sets, set_labels=labels, lost=before and before[1])
     return replace(model, observations=observations)
 
 
-def _kind_of_rows(rows: Rows, sets: Array) -> RowKind:
-    if ControlDraw.can_repeat_people(rows.source):
+def kind_of_rows(source: Source) -> RowKind:
+    if any(draw.repeats_people for draw in source.draws):
         return "draws"
-    return "days" if are_referent_days(rows, sets) else "people"
+    return "days" if source.drawn_by("case-crossover") else "people"
+
+
+def _for_hazard(source: Source) -> list[str]:
+    """The columns that a cumulative hazard may read, and that are therefore saved with a fit."""
+    draws = [d for d in (*source.draws, *source.lost_draws) if d.scheme in ("risk-sets", "matched")]
+    earlier = [name for draw in draws if not draw.is_from_text for name in draw.evidence]
+    names = [name for draw in draws for name in (*draw.added, *draw.match, draw.entry, draw.exit)]
+    return [name for name in (*names, *earlier) if name and name in source.frame]
 
 
 def _sets_before_dropping(rows: Rows, incomplete: Array) -> tuple[int, LostRows]:
@@ -187,20 +193,6 @@ def _sets_before_dropping(rows: Rows, incomplete: Array) -> tuple[int, LostRows]
     return int(sets.max()) + 1, LostRows(
         int((rows.counts()[0][incomplete] != 0).sum()), codes, offsets, people
     )
-
-
-def _warn_of_counted_sets(rows: Rows, sets: Array) -> bool:
-    """Stata's clogit reads a frequency weight as copies of the whole set. True if it warned."""
-    freq = rows.get("freq_weights")
-    if freq is not None and freq.max() > 1 and not len(varies_within(freq, sets)):
-        warn(
-            f"{rows.names['freq_weights']!r} is the same in all the rows of each matched set. "
-            "freq_weights= counts people, so it makes each set larger. If it counts identical "
-            "sets, as Stata's fweight does, give it as set_counts= instead. If it counts a day's "
-            "events, do the same, or fit the daily counts with Poisson(groups=)."
-        )
-        return True
-    return False
 
 
 def _weights(rows: Rows, role: str) -> Array | None:

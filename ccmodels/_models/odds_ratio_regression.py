@@ -21,7 +21,7 @@ from .._fit.fit import Specification
 from .._fit.fitting import Solved
 from .._measures import table_series
 from .._results.odds_ratio import OddsRatioResults
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.options import choose
 from ..exceptions import DataError
 from .base import Model
@@ -33,6 +33,7 @@ Structure = Literal["iid", "rw2"]
 _MAX_DENSE_GROUPS = 2_000
 
 
+@public
 @shared_keywords
 class OddsRatioRegression(Model[OddsRatioResults]):
     """A linear model for the log odds ratios of 2x2 tables, one table to a row.
@@ -209,8 +210,9 @@ class OddsRatioRegression(Model[OddsRatioResults]):
         estimate, random = estimate_with_spread(problem, start, maxiter)
         if len(random.effects) < 20:
             warn(
+                "few-clusters",
                 f"With only {len(random.effects)} groups sigma is poorly known, and the limits "
-                "tend to be too narrow. Use t_test(..., use_t=True), which allows for that."
+                "tend to be too narrow. Use t_test(..., use_t=True), which allows for that.",
             )
         return Solved(estimate, random)
 

@@ -7,20 +7,19 @@ import numpy as np
 
 from .._core.designs.poisson import Counts
 from .._data.arguments import Column, Matrix, Parameters, Subset
-from .._data.follow_up.days import warn_of_repeated_days
+from .._data.checks.counts import check_equal_time
 from .._data.follow_up.events import (
     as_events,
     checked_cells,
-    warn_of_pooled_people,
-    warn_of_unused_time,
 )
 from .._data.predictor import Form
 from .._data.rows import Missing
+from .._data.sample_checks import warn_if_people_are_compared
 from .._data.values.columns import as_numbers
 from .._fit import fitting
 from .._fit.fit import Penalty
 from .._results.poisson import PoissonResults
-from .._support.notes import note, recorded
+from .._support.notes import note, public, recorded
 from .._support.text import plural
 from ..exceptions import DataError
 from .base import Model
@@ -28,6 +27,7 @@ from .keywords import shared_keywords
 from .reading import Reader
 
 
+@public
 @shared_keywords
 class Poisson(Model[PoissonResults]):
     """Rate ratios from counts of events, by Poisson regression with any risk function.
@@ -123,12 +123,10 @@ class Poisson(Model[PoissonResults]):
             rows.keep(~empty)
             rows.drop_incomplete(missing)
             codes, labels = (None, None) if groups is None else rows.groups("groups")
-            if codes is not None and person_time is None:
-                warn_of_repeated_days(codes, labels)
-            if person_time is None and offset is None and "person_time" not in rows.variables:
-                warn_of_unused_time(rows)
+            if person_time is None:
+                check_equal_time(rows)
             if groups is None:
-                warn_of_pooled_people(rows)
+                warn_if_people_are_compared(rows)
             design = Counts(np.arange(len(rows)), rows["events"], rows.get("person_time"), codes)
             if codes is not None and (idle := int((np.bincount(codes, design.events) == 0).sum())):
                 note(f"Dropped {plural(idle, 'group')} without events.")

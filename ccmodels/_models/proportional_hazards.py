@@ -6,16 +6,19 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.designs.cohort import Cohort
-from .._core.designs.instant_entry import enter_at_event
 from .._data.arguments import Column, Label, Matrix, Subset
-from .._data.follow_up.episodes import check_episodes, warn_if_entry_forgotten, warn_if_split
-from .._data.follow_up.times import as_times, follow_up
+from .._data.checks.follow_up import check_entries, check_follow_up
+from .._data.follow_up.episodes import (
+    check_episodes,
+    follow_up,
+)
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, event_status
 from .._data.sample_checks import warn_if_not_a_cohort
 from .._data.values.columns import as_numbers
+from .._data.values.times import as_times
 from .._results.case_control import CaseControlResults
-from .._support.notes import note, recorded, warn
+from .._support.notes import note, public, recorded
 from .._support.options import choose
 from .._support.text import plural
 from ..exceptions import DataError
@@ -25,6 +28,7 @@ from .keywords import shared_keywords
 from .reading import Reader
 
 
+@public
 @shared_keywords
 class ProportionalHazards(Model[CaseControlResults]):
     """Hazard ratios in a whole cohort, by Cox's partial likelihood with any risk function.
@@ -128,11 +132,9 @@ class ProportionalHazards(Model[CaseControlResults]):
                 raise DataError(
                     "The left side of the formula must be the exit time, not the status."
                 )
-            warn_if_entry_forgotten(rows)
+            check_follow_up(rows, needs_people=True)
             uneven = _uneven_loss(rows)
-            if id is None:
-                warn_if_split(rows, "counts of people, knots, the sandwich and the bootstrap")
-            else:
+            if id is not None:
                 rows.drop_incomplete(missing, rows.group_roles("id"))
                 rows["person"] = rows.groups("id")[0]
                 check_episodes(rows)
@@ -152,12 +154,7 @@ class ProportionalHazards(Model[CaseControlResults]):
                 None if weights is None else _scaled(rows["weights"], person),
                 rows["exit"].dtype.kind == "M",
             )
-            if enter_at_event(design.entry, design.exit, design.case, design.units().codes):
-                warn(
-                    "Most cases enter just before their event, as in a case-cohort sample laid out "
-                    "for a Cox program. If it is one, the usual limits are too narrow, and risks "
-                    "and imputations are biased: use CaseCohort, with the real start of follow-up."
-                )
+            check_entries(design)
             at_zero = int((design.case & (design.exit == 0)).sum())
             if at_zero and entry is None and not design.dated:
                 note(f"Counted {plural(at_zero, 'event')} at time zero, when everyone is at risk.")

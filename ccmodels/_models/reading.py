@@ -13,8 +13,8 @@ from .._core.arrays import Array
 from .._core.designs.base import Design
 from .._core.solve.problem import Problem
 from .._data.arguments import Column
-from .._data.checks.blank_modifiers import warn_of_blank_modifiers
-from .._data.checks.totals import check_rows
+from .._data.checks.terms import check_blank_modifiers
+from .._data.checks.values import check_number_labels, check_offset
 from .._data.containers import as_array, from_foreign
 from .._data.formula.expressions import Formula, Scope, caller_namespace, names_in, parse
 from .._data.formula.size import check_size
@@ -23,9 +23,10 @@ from .._data.frames import Source
 from .._data.labels import stored_labels
 from .._data.outcome_columns import check_array
 from .._data.predictor import Form, Predictor
-from .._data.provenance import with_markers, with_matching
 from .._data.rows import Rows
-from .._data.values.columns import Clean, as_numbers
+from .._data.sampling_record import RECORD, remembered_texts
+from .._data.totals import check_rows
+from .._data.values.columns import Clean, as_numbers, is_declared
 from .._fit.description import Description, Keyword, Keywords
 from .._fit.fit import Specification
 from .._fit.observations import CollinearColumns, Observations
@@ -60,7 +61,7 @@ class Reader:
         self.labels, self._endog = stored_labels(exog), endog
         if isinstance(endog, FormulaInput):
             self.formula, self.namespace = endog
-            source = with_matching(Source.of(exog))
+            source = Source.of(exog)
             self.parts[""] = main = parse(endog.formula)
             self.left = main.left
         else:
@@ -86,6 +87,10 @@ class Reader:
         formulas = [part for part in self.parts.values() if isinstance(part, Formula)]
         codes = [code for formula in formulas for code in formula.expressions]
         self.environment = self.read_variables(codes).environment
+        plain = {names_in(code).plain for code in codes}
+        for name, values in rows.variables.items():
+            if name in plain and not is_declared(rows.source.column(name)):
+                check_number_labels(values, name)
         for name in (
             name for part in self.parts.values() if isinstance(part, list) for name in part
         ):
@@ -94,7 +99,7 @@ class Reader:
             if prefix in self.parts:
                 key = self.modified.get(prefix)
                 exposures = {n: v for n, v in self._variables_of("").items() if key in (None, n)}
-                warn_of_blank_modifiers(self._variables_of(prefix), exposures)
+                check_blank_modifiers(self._variables_of(prefix), exposures)
 
     def _variables_of(self, prefix: str) -> dict[str, Clean]:
         part = self.parts[prefix]
@@ -120,7 +125,9 @@ class Reader:
             endog = source.values(endog, "endog").rename("y").set_axis(index)
         source, self.array_outcomes = _with_array(source, endog, "y")
         self.left = tuple(map(quoted, self.array_outcomes))
-        return with_markers(source, labelled)
+        if texts := remembered_texts(labelled):
+            source.frame.attrs[RECORD] = texts
+        return source
 
     def remember(self, keyword: Keyword, value: Any) -> None:
         """Note how a keyword was given, so that predictions can find its column in new data."""
@@ -153,11 +160,8 @@ class Reader:
         if isinstance(offset, int | float):
             offset = np.full(len(self.rows.source), float(offset)) if offset else None
         self.rows.read("offset", offset, as_numbers)
-        if offset is not None and (np.abs(self.rows["offset"]) > 100).any():
-            warn(
-                f"The offset {self.rows.names['offset']!r} exceeds 100, though it is added to the "
-                "log odds or log rate. Should it be a logarithm?"
-            )
+        if offset is not None:
+            check_offset(self.rows["offset"], self.rows.names["offset"])
 
     def predictor(
         self,
@@ -239,6 +243,7 @@ class Reader:
             {f"{what} dropped": f"{count:,}" for what, count in dropped.items()},
             tuple(notes),
             labels=self.labels,
+            n_incomplete=rows.n_missing,
         )
         used = rows.used | {name: rows.source.column(name) for name in carried}
         whole = rows.positions is None and exog.shape[1] == len(rows)
@@ -326,7 +331,7 @@ def drop_cancelled(
                 collinear.extend(predictor.kept[lost])
                 messages.append(message)
             if reason == "constant" or not deferred:
-                warn(message)
+                warn("term-left-out", message)
         lost = list(problem.cancelled)
         predictor, problem = (
             predictor.without(lost),

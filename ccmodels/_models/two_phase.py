@@ -9,6 +9,7 @@ from .._core.arrays import Array, group_sums
 from .._core.designs.two_phase import Estimator, TwoPhaseSample
 from .._data.arguments import Column, Frame, Label, Matrix, Modifiers, Subset
 from .._data.by_stratum import by_outcome, without_totals
+from .._data.checks.counts import check_copied_counts, check_unread_totals
 from .._data.frames import Source
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, read_membership
@@ -16,7 +17,7 @@ from .._data.sample_checks import refuse_ignored_strata
 from .._data.values.columns import as_counts
 from .._measures.two_phase import solve_and_test
 from .._results.two_phase import TwoPhaseResults
-from .._support.notes import note, recorded, warn
+from .._support.notes import note, public, recorded, warn
 from .._support.options import choose, proportion
 from .._support.text import listing, plural, strata_text
 from ..exceptions import DataError
@@ -27,6 +28,7 @@ from .reading import Reader, described
 Phase1 = Literal["cohort", "case_control"]
 
 
+@public
 @shared_keywords
 class TwoPhase(Model[TwoPhaseResults]):
     """Regression when strata are known for everyone, and covariates for a sample within them.
@@ -181,7 +183,8 @@ def _given_counts(
     table.keep(~np.all([table.incomplete([role]) for role in table.roles], axis=0))
     table.drop_incomplete("raise")
     codes, known = table.groups("strata")
-    _refuse_repeats(table, codes, len(rows.source))
+    check_copied_counts(table, codes)
+    check_unread_totals(table, np.array(table.counts()), names)
     order = {label: i for i, label in enumerate(dict.fromkeys([*labels, *known]))}
     everything = labels.append(known[[label not in labels for label in known]])
     counts = group_sums(
@@ -196,29 +199,14 @@ def _given_counts(
     return counts, everything
 
 
-def _refuse_repeats(table: Rows, strata: Array, n_rows: int) -> None:
-    """Rows of one stratum are added up, which is wrong if a merge copied its totals onto each."""
-    cases, controls = table.counts()
-    lines = pd.DataFrame({"stratum": strata, "cases": cases, "controls": controls})
-    repeated = lines.duplicated().to_numpy() & (cases + controls > 1)
-    all_alike = len(lines.drop_duplicates()) == strata.max() + 1
-    merged = len(table) >= n_rows and repeated.mean() > 0.5
-    copied = table.source.frame.iloc[table.frame_rows].astype(str).duplicated().to_numpy()
-    if repeated.any() and (all_alike or merged or (copied & (cases + controls > 20)).any()):
-        raise DataError(
-            f"phase1_counts repeats the same counts in the rows {table.describe(repeated)}, as "
-            "after a merge. Give one row for each stratum: drop the copies with drop_duplicates(), "
-            "or add up rows that count different people with groupby().sum()."
-        )
-
-
 def _drop_unmeasured(rows: Rows, labels: pd.Index, missing: Missing) -> None:
     incomplete = rows.incomplete()
     if incomplete.any() and missing == "drop" and not incomplete.all():
         warn(
+            "rows-dropped",
             f"A covariate is missing in {plural(int(incomplete.sum()), 'phase-two row')}, in the "
             f"{strata_text(labels[np.unique(rows['codes'][incomplete])])}. They count as "
-            "unmeasured, which is valid if they are missing at random within stratum and outcome."
+            "unmeasured, which is valid if they are missing at random within stratum and outcome.",
         )
     rows.drop_incomplete(missing)
 
@@ -235,6 +223,7 @@ def _check(design: TwoPhaseSample, labels: pd.Index) -> None:
     unseen = ~design.phase2.any(axis=0) & design.phase1.any(axis=0)
     if unseen.any():
         warn(
+            "empty-cells",
             f"Nobody was measured in the {strata_text(labels[unseen])}, so those people tell "
-            "nothing about the model."
+            "nothing about the model.",
         )

@@ -5,6 +5,7 @@ from typing import Literal
 from .._data.arguments import Column, Label, Matrix, Subset
 from .._data.rows import Missing
 from .._results.case_control import CaseControlResults
+from .._support.notes import public
 from .._support.options import choose
 from . import matched_or_unmatched
 from .base import Model
@@ -13,6 +14,7 @@ from .keywords import shared_keywords
 Estimator = Literal["ml", "weighted"]
 
 
+@public
 @shared_keywords
 class UnconditionalLogit(Model[CaseControlResults]):
     """Logistic regression for unmatched cases and controls, as individuals or counts.

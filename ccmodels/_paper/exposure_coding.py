@@ -1,7 +1,6 @@
 """How an exposure enters a table: by its levels, by quantiles, or as a quantity."""
 
 import numbers
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -15,8 +14,8 @@ from .._core.designs.base import Design, Tally
 from .._core.risks import Parameter
 from .._core.solve.problem import standardise
 from .._data.arguments import Label
+from .._data.checks.values import check_reference
 from .._data.formula.counted import quantiles
-from .._data.provenance import ControlDraw
 from .._data.values.columns import Clean, as_labels, as_numbers, declared_levels, ranks_among
 from .._data.values.levels import level_text, unexposed_level
 from .._fit.fit import Fit
@@ -27,7 +26,6 @@ from .._support.text import listing, plural
 from ..exceptions import DataError, UnsupportedError
 
 _MOST_LEVELS = 50
-_WINDOW = re.compile(r"-?\d+ to -?\d+")
 
 
 class NoComparison(DataError):
@@ -117,8 +115,8 @@ class Coding:
 
 def matched_on(fit: Fit) -> set[str]:
     """The variables that controls are known to have been matched on."""
-    draws = ControlDraw.all_in(fit.observed.source)
-    return {*support(fit).matched, *(name for draw in draws for name in draw.matched_on)}
+    draws = fit.observed.source.draws
+    return {*support(fit).matched, *(name for draw in draws for name in draw.match)}
 
 
 def read_exposure(fit: Fit, name: str, within: str | None = None) -> Exposure:
@@ -195,7 +193,8 @@ def by_level(exposures: Sequence[Exposure], reference: Label | None, trend: bool
         if coded and stated is not None and reference is None:
             reference = coded[stated]
     if reference is None:
-        position = unexposed_level(levels, name, labels.ordered, f"reference={{{name!r}: ...}}")
+        position = unexposed_level(levels, labels.ordered)
+        check_reference(levels, name, labels.ordered, f"reference={{{name!r}: ...}}", is_shown=True)
     elif reference in levels:
         position = levels.index(reference)
     else:
@@ -207,13 +206,17 @@ def by_level(exposures: Sequence[Exposure], reference: Label | None, trend: bool
         return Coding((levels.pop(position), *levels))
     steps = ranks_among(levels, declared_levels(first.fit.observed.source.column(name)))
     ranks = Score("trend", "Trend, per level", 1.0, steps - steps[0])
-    has_trend = trend and len(levels) > 2 and not _are_windows(levels)
+    has_trend = trend and len(levels) > 2 and not _are_windows(first, levels)
     return Coding(tuple(levels), position, score=ranks if has_trend else None)
 
 
-def _are_windows(levels: Sequence[Label]) -> bool:
+def _are_windows(exposure: Exposure, levels: Sequence[Label]) -> bool:
     """The risk windows of a self-controlled series, whose order is of time and not of dose."""
-    return levels[0] == "baseline" and all(_WINDOW.fullmatch(str(each)) for each in levels[1:])
+    return any(
+        exposure.name == draw.added.window
+        or {"baseline", *(w.replace("..", " to ") for w in draw.windows)}.issuperset(levels)
+        for draw in exposure.fit.observed.source.drawn_by("self-controlled")
+    )
 
 
 def by_quantile(
@@ -230,8 +233,9 @@ def by_quantile(
         raise NoComparison(f"has too few different values among {tally.among} to be cut")
     if len(cuts) < count - 1:
         warn(
+            "tied-quantiles",
             f"Quantiles of {name!r} are tied among {tally.among}, so it has {len(cuts) + 1} groups "
-            f"in place of {count}. To choose the groups, cut it yourself with pandas.cut."
+            f"in place of {count}. To choose the groups, cut it yourself with pandas.cut.",
         )
     if reference is not None and reference not in range(1, len(cuts) + 2):
         raise ValueError(

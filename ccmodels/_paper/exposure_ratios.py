@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core import exact, tables
 from .._core.arrays import Array, critical_value
@@ -106,8 +105,8 @@ def refit_with(exposure: Exposure, columns: Mapping[str, Array], crude: bool) ->
             found[k] = found[k] and len(refit(others).fit.names) < len(new.names)
     if not new.estimate.converged and not new.estimate.diverging.any():
         warn(
+            "not-converged",
             f"A fit for {exposure.name!r} did not converge, so its rows are not to be trusted.",
-            ConvergenceWarning,
         )
     return new, np.where(found, added, -1)
 

@@ -182,7 +182,7 @@ def code_exposures(
     if not coded:
         raise DataError(f"{reasons} Name other exposures.")
     if reasons and exposures is not None:
-        warn(reasons)
+        warn("left-out", reasons)
     for option in options:
         option.check_taken(found.omitted)
     return found, coded

@@ -6,7 +6,6 @@ from itertools import chain
 
 import numpy as np
 
-from .._core.designs.matched import DAY_HEADINGS
 from .._fit.fit import Fit
 from .._pooling.pooled import Pooled
 from .._support.notes import warn
@@ -103,7 +102,7 @@ def footnotes(
             f"Some ratios for {_words(found.biased, labels)}, such as the crude, may be far out: "
             "their model leaves out sampling strata that affect disease."
         )
-        warn(f"{notes[-1]} Fit with estimator='weighted', or say crude=False.")
+        warn("strata-effect", f"{notes[-1]} Fit with estimator='weighted', or say crude=False.")
     if found.infinite:
         notes.append(
             f"A ratio for {_words(found.infinite, labels)} is zero or infinite, because the "
@@ -131,8 +130,9 @@ def footnotes(
     ]
     if pooled and (incomplete := [name for name in found.missing if name not in completed]):
         warn(
+            "rows-dropped",
             f"{_words(incomplete, {})} still has missing values, so those rows are left out, as "
-            "in an analysis of complete cases. Put it in the formula, and impute again."
+            "in an analysis of complete cases. Put it in the formula, and impute again.",
         )
     return tuple(note for note in notes if note)
 
@@ -176,7 +176,7 @@ def _method(fit: Fit, labels: Mapping[str, str]) -> str:
     elif fit.variance.scaled:
         words += "; limits and tests allow for overdispersion, by each model's Pearson chi-squared"
     elif fit.cov_type != "nonrobust":
-        design_based = fit.settings.covariance == "design-based"
+        design_based = fit.declared.variance == "design-based" and fit.variance.kind == "design"
         words += f"; the variance is {'design-based' if design_based else 'robust'}"
     return f"Method: {words}."
 
@@ -204,8 +204,8 @@ def _pooling(
     if not isinstance(analysis, Pooled):
         return ""
     imputed = what_was_imputed(analysis, shown, labels)
-    ways = ["by Rubin's rules"] * bool(found.wald)
-    ways += ["through their profile likelihoods"] * bool(found.profiled)
+    used = {"by Rubin's rules": found.wald, "through their profile likelihoods": found.profiled}
+    ways = [way for way, names in used.items() if names]
     of = f"of {_words(imputed, {})}" if imputed else "that are all alike"
     note = f"Ratios are pooled over {analysis.m} imputations {of}, {' or '.join(ways)}"
     return f"{note.rstrip(', ')}. Counts are means over the imputations."
@@ -218,7 +218,7 @@ def _cautions(pooled: Pooled, coded: Coded, labels: Mapping[str, str]) -> Iterat
             f"The imputation assumed no effect of {_words(ignored, labels)}, so the adjustment "
             "for imputed variables may be incomplete."
         )
-        warn(f"{note} Put every exposure in the formula, and impute again.")
+        warn("imputation-model", f"{note} Put every exposure in the formula, and impute again.")
         yield note
     imputed = imputed_here(pooled)
     if cut := [name for name, (_, c) in coded.items() if c.cuts is not None and name in imputed]:
@@ -304,7 +304,7 @@ def _linear(coded: Coded, model: int, labels: Mapping[str, str]) -> str:
 
 def _dropped(fit: Fit) -> str:
     dropped = fit.description.dropped.items()
-    causes = _CAUSES | _OF_DAYS if DAY_HEADINGS[0] in fit.declared.lines else _CAUSES
+    causes = _CAUSES | _OF_DAYS if getattr(fit.design, "rows_are", None) == "days" else _CAUSES
     return " ".join(
         f"{causes.get(what, what)}: {count}." for what, count in dropped if count != "0"
     )
@@ -324,5 +324,8 @@ def _different_rows(fits: Mapping[str, Fit], imputed: Collection[str]) -> str:
     # Complete cases are meant to be fewer than the people of an imputed analysis.
     samples = {(name in imputed, people(fit)) for name, fit in fits.items()}
     if len(samples) > len({name in imputed for name in fits}):
-        warn(f"{note} To compare like with like, fit them to the same complete rows.")
+        warn(
+            "different-people",
+            f"{note} To compare like with like, fit them to the same complete rows.",
+        )
     return note

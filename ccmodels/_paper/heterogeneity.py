@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 from scipy.linalg import null_space, orth
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
 from .._core.solve.estimation import estimate, find_maximum
@@ -68,7 +67,10 @@ def equality_test(fit: Fit, groups: Iterable[Array], null: str) -> HypothesisTes
             known[key] = _highest_along(fit, null_space(working))
         return _ratio_test(fit, known[key], len(rows), null)
     if fit.estimate.diverging[pairs].any():
-        warn("An infinite estimate has no Wald test. Fit with penalty='firth', or merge levels.")
+        warn(
+            "irregular-test",
+            "An infinite estimate has no Wald test. Fit with penalty='firth', or merge levels.",
+        )
         return HypothesisTest(np.nan, np.nan, len(rows), "Wald test", null)
     rows /= np.sqrt(np.diag(rows @ fit.cov @ rows.T))[:, None]
     gap = rows @ fit.params
@@ -80,7 +82,10 @@ def _highest_along(fit: Fit, free: Array) -> float:
     """The maximum over some working directions. A penalty remains that of the whole model."""
     best = climb(fit.likelihood, np.zeros(len(free)), free, 100)
     if not best.converged and best.escape is None:
-        warn("The fit under the null hypothesis did not converge.", ConvergenceWarning)
+        warn(
+            "not-converged",
+            "The fit under the null hypothesis did not converge.",
+        )
     return best.loglik + (penalty_units(fit) if fit.estimate.penalised else 0.0)
 
 
@@ -133,9 +138,10 @@ def compare_subtypes(
         table = estimates(names, *values, pvalue=limits.shown_pvalues(refit, method, a))
         if unknown := [name for name, j in zip(names, a, strict=True) if _is_unknown(refit, j)]:
             warn(
+                "irregular-test",
                 f"{first} and {second} cannot be compared in {listing(unknown)}: every ratio fits "
                 "equally well, as when neither has an exposed case. Merge sparse levels, or fit "
-                "with penalty='firth'."
+                "with penalty='firth'.",
             )
             table.loc[unknown] = np.nan
     else:

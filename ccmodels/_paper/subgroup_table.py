@@ -348,7 +348,8 @@ def _not_imputed_for(
         "are biased towards none."
     )
     warn(
-        f"{note} Add the product to the formula, as in {name} * C({lacking[0]}), and impute again."
+        "imputation-model",
+        f"{note} Add the product to the formula, as in {name} * C({lacking[0]}), and impute again.",
     )
     return [note]
 

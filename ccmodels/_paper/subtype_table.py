@@ -6,7 +6,6 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
 from .._core.designs.subtypes import Subtypes
@@ -233,8 +232,8 @@ def _refit(
     found = estimate(reduced, fit.variance, maxiter=maxiter, penalised=fit.estimate.penalised)
     if not found.converged and not found.diverging.any():
         warn(
+            "not-converged",
             f"A fit for {exposure.name!r} did not converge, so its rows are not to be trusted.",
-            ConvergenceWarning,
         )
     description = replace(fit.description, predictor=predictor, declared=design.declare())
     observed = replace(fit.observed, problem=reduced, collinear=None)

@@ -9,17 +9,20 @@ import pandas as pd
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Values
 from .._data.containers import as_series
-from .._data.follow_up.days import WEEK, WEEKDAYS, read_days, weeks_of_month
+from .._data.follow_up.days import WEEK, read_days, weeks_of_month
 from .._data.frames import Source
 from .._data.labels import stored_labels
 from .._data.rows import Rows
+from .._data.sampling_record import Draw
+from .._data.values.dates import WEEKDAYS
 from .._sampling.added_columns import most_rows, too_large, with_columns
-from .._support.notes import warn
+from .._support.notes import public, warn
 from .._support.options import whole_number
 from .._support.text import label_text, listing, plural
 from ..exceptions import DataError
 
 
+@public
 def time_strata(dates: Values) -> pd.Series | Array:
     """The year, month and weekday of each date: the strata of a case-crossover study.
 
@@ -68,6 +71,7 @@ def time_strata(dates: Values) -> pd.Series | Array:
     return strata
 
 
+@public
 def add_lags(
     days: Frame,
     columns: str | Sequence[str],
@@ -167,7 +171,10 @@ def _keep_placed(rows: Rows) -> None:
         names = " or ".join(repr(rows.names[r]) for r in rows.roles if rows.incomplete([r]).any())
         if blank.all():
             raise DataError(f"{names} is missing in every row, so no lag can be found.")
-        warn(f"{names} is missing in rows {rows.describe(blank)}, whose lags are missing too.")
+        warn(
+            "rows-dropped",
+            f"{names} is missing in rows {rows.describe(blank)}, whose lags are missing too.",
+        )
         rows.keep(~blank)
 
 
@@ -192,6 +199,7 @@ def _taken(column: pd.Series, positions: Array) -> pd.api.extensions.ExtensionAr
     return column.array.take(positions, allow_fill=True)
 
 
+@public
 def case_crossover_sets(events: Frame, date: str = "date", *, prefix: str = "") -> pd.DataFrame:
     """Each event's row on its own day and on the other such weekdays of that month.
 
@@ -252,7 +260,8 @@ def case_crossover_sets(events: Frame, date: str = "date", *, prefix: str = "") 
         raise too_large(limit, "Keep fewer columns, or fit the daily counts with Poisson(groups=).")
     event = np.repeat(np.arange(len(day)), size)
     weeks = np.arange(len(event)) - (np.cumsum(size) - size + before)[event]
-    sets = with_columns(rows, event, prefix, {"set": event, "case": (weeks == 0).astype(np.int64)})
+    draw = Draw("case-crossover", prefix, events=len(day), drawn=len(event) - len(day))
+    sets = with_columns(rows, event, draw, {"set": event, "case": (weeks == 0).astype(np.int64)})
     sets.index = pd.RangeIndex(len(sets))
     sets[rows.source.find(date)] = (day[event] + weeks * WEEK).astype("datetime64[us]")
     return sets

@@ -11,12 +11,14 @@ import pandas as pd
 
 from .._core.arrays import Array, group_sums, precision
 from .._data.arguments import Column, Frame, Label, Numbers
-from .._data.follow_up.times import TIED, follow_up, on_time_scale, refuse_packed_dates
+from .._data.checks.follow_up import check_follow_up
+from .._data.follow_up.episodes import follow_up
 from .._data.frames import Source
 from .._data.labels import stored_labels
 from .._data.rows import Rows, event_status
 from .._data.values.columns import Clean, as_categories, as_numbers, encode
-from .._support.notes import warn
+from .._data.values.times import TIED, on_time_scale, refuse_packed_dates
+from .._support.notes import public, warn
 from .._support.text import listing, number, plural
 from ..exceptions import DataError
 
@@ -31,6 +33,7 @@ class _Scale:
     breaks: Array
 
 
+@public
 def person_time_table(
     cohort: Frame,
     time: Column = "exit",
@@ -132,9 +135,10 @@ def person_time_table(
     if lost.any():
         left = ", ".join(repr(name) for name, amount in zip(axes, lost, strict=True) if amount)
         warn(
+            "outside-breaks",
             f"Left out {plural(events_outside, 'event')} and {number(lost.sum())} of person-time "
             f"({lost.sum() / (end - start).sum():.1%}) outside the breaks of {left}. Widen the "
-            "breaks to keep them."
+            "breaks to keep them.",
         )
     in_group, *places = np.unravel_index(cells, shape)
     member = np.empty(shape[0], dtype=np.intp)
@@ -227,6 +231,7 @@ def _read(
 
 def _at_risk(rows: Rows) -> tuple[Array, Array]:
     start, end = follow_up(rows)
+    check_follow_up(rows)
     if "entry" in rows.names:
         # Tying one person's time to another's would move it away from their own origins.
         followed, start = end > start, np.asarray(rows["entry"])

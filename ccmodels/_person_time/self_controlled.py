@@ -8,13 +8,15 @@ import pandas as pd
 
 from .._core.arrays import Array, group_sums
 from .._data.arguments import Column, Frame, Values
-from .._data.follow_up.times import on_time_scale, refuse_months, refuse_packed_dates, to_days
+from .._data.checks.values import check_not_a_flag
 from .._data.frames import Source
 from .._data.labels import stored_labels
 from .._data.rows import Rows
+from .._data.sampling_record import Draw, with_record
 from .._data.values.columns import Clean, clean, encode
+from .._data.values.times import on_time_scale, refuse_months, refuse_packed_dates, to_days
 from .._data.values.zones import is_zoned
-from .._support.notes import warn
+from .._support.notes import public, warn
 from .._support.text import listing
 from ..exceptions import DataError
 
@@ -22,6 +24,7 @@ _FARTHEST = 10**8  # days from zero, so that a person and a day fit in one integ
 _ZONED = "has a time zone, so its days are unclear. Use .dt.tz_localize(None).dt.normalize()."
 
 
+@public
 def self_controlled_intervals(
     cases: Frame,
     id: Column = "id",
@@ -126,8 +129,9 @@ def self_controlled_intervals(
     empty = [name for i, name in enumerate(names) if not (window == i).any()]
     if empty:
         warn(
+            "time-scale",
             f"No day of observation falls in {listing(empty)}. Check the windows, and that the "
-            "exposures are on the scale of start and end."
+            "exposures are on the scale of start and end.",
         )
     table = pd.DataFrame(
         {
@@ -143,7 +147,9 @@ def self_controlled_intervals(
         table.attrs["labels"] = {name: text for name, text in labels.items() if name not in table}
         if isinstance(id, str) and id in labels:
             table.attrs["labels"]["id"] = labels[id]
-    return table
+    edges = tuple("{:.0f}..{:.0f}".format(*window) for window in limits)
+    draw = Draw("self-controlled", windows=edges, rows=len(rows), events=len(events))
+    return with_record(table, draw)
 
 
 def _key(person: Array, day: Array) -> Array:
@@ -243,8 +249,8 @@ def _read(
         if not np.isnan(rows[role]).all():
             dated[name] = rows[role].dtype.kind == "M"
         rows[role], wrong = _whole(to_days(rows[role]))
-        if role not in ("start", "end") and set(pd.Series(rows[role]).dropna().unique()) == {0, 1}:
-            warn(f"{name!r} holds only 0 and 1. They were read as days, not as no and yes.")
+        if role not in ("start", "end"):
+            check_not_a_flag(rows[role], name)
         if wrong.any():
             raise DataError(
                 f"{name!r} is not a whole day in rows {rows.describe(wrong)}. Give whole numbers "
@@ -322,8 +328,9 @@ def _events(rows: Rows, person: Array, ids: pd.Index) -> Array:
     again[again] = pd.Index(events).duplicated()
     if again.any():
         warn(
+            "repeated-rows",
             f"{name!r} repeats the day of an earlier event {_where(rows, again, person, ids)}. "
             "Each was counted. If one event was copied to the row of each exposure, leave the "
-            "copies blank."
+            "copies blank.",
         )
     return events

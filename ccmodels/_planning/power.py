@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from .._data.arguments import Numbers
+from .._support.notes import public
 from .study_plan import Effect, Plan, Sides, grid
 
 
@@ -49,6 +50,7 @@ def power(
 ) -> pd.DataFrame: ...
 
 
+@public
 def power(
     odds_ratio: Numbers,
     p0: Numbers | None = None,
@@ -197,6 +199,7 @@ def detectable_odds_ratio(
 ) -> pd.DataFrame: ...
 
 
+@public
 def detectable_odds_ratio(
     n_cases: Numbers,
     p0: Numbers | None = None,

@@ -16,6 +16,7 @@ from .._data.formula.expressions import Formula, caller_namespace
 from .._data.frames import Source
 from .._data.predictor import Form
 from .._data.rows import Rows
+from .._data.sampling_record import Draw
 from .._fit.answers import HypothesisTest
 from .._fit.holders import fit_of
 from .._fit.inference.limits import limits
@@ -24,7 +25,7 @@ from .._models.keywords import shared_keywords
 from .._models.reading import FormulaInput, Reader
 from .._results.likelihood import LikelihoodResults
 from .._sampling.added_columns import with_columns
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.options import proportion, whole_number
 from .._support.parallel import Seed, generator, replicate
 from .._support.text import listing
@@ -33,6 +34,7 @@ from ..exceptions import DataError
 _COUNTED = "which count as not significant, and are left out of the coverage and bias."
 
 
+@public
 @shared_keywords
 class Population:
     """A population with a known risk function, from which to draw case-control studies.
@@ -160,8 +162,8 @@ class Population:
         Returns
         -------
         DataFrame
-            A row for each person drawn: the population's columns, ``case`` (1 or 0) and ``set``
-            (numbered from 1).
+            A row for each person drawn: the population's columns, ``case`` (1 or 0), ``set``
+            (numbered from 1) and ``sampling_record``.
         """
         each, ratio = (
             whole_number("cases_per_set", cases_per_set),
@@ -182,9 +184,12 @@ class Population:
         members = np.hstack([cases, rng.integers(low, high, (n_sets, each * ratio))])
         sets, place = np.divmod(np.arange(members.size), members.shape[1])
         columns = {"case": (place < each).astype(int), "set": sets + 1}
-        return with_columns(
-            Rows(self._source), order[members.ravel()], prefix, columns
-        ).reset_index(drop=True)
+        names = (
+            () if match is None else tuple(map(str, [match] if isinstance(match, str) else match))
+        )
+        draw = Draw("matched", prefix, match=names, controls=ratio, drawn=n_sets * each * ratio)
+        sample = with_columns(Rows(self._source), order[members.ravel()], draw, columns)
+        return sample.reset_index(drop=True)
 
 
 def _draw(name: str, law: Any, size: int, rng: np.random.Generator) -> Array:
@@ -196,6 +201,7 @@ def _draw(name: str, law: Any, size: int, rng: np.random.Generator) -> Array:
     return rng.permutation(np.arange(size) < law * size).astype(int)
 
 
+@public
 def simulate(
     generate: Callable[[np.random.Generator], Any],
     analysis: Callable[[Any], Any],
@@ -282,8 +288,9 @@ def simulate(
         )
     if errors:
         warn(
+            "failed-studies",
             f"The analysis failed in {len(errors)} of {nrep} studies, {_COUNTED} The first said: "
-            f"{errors[0]}"
+            f"{errors[0]}",
         )
     _warn_of_repeats(runs)
     table = {}
@@ -294,7 +301,10 @@ def simulate(
             )
         given = [found[name] for found in answers if found.get(name) is not None]
         if lacking := len(answers) - len(given):
-            warn(f"There is no result for {name!r} in {lacking} of {nrep} studies, {_COUNTED}")
+            warn(
+                "failed-studies",
+                f"There is no result for {name!r} in {lacking} of {nrep} studies, {_COUNTED}",
+            )
         values = np.array(given, dtype=float).reshape(-1, 5)
         estimate, lower, upper, rejected, _ = values.T
         true = np.nan if wanted is None else wanted[name]
@@ -302,8 +312,9 @@ def simulate(
         blank = np.isnan(true) or unbounded.all()
         if not blank and unbounded.any():
             warn(
+                "failed-studies",
                 f"{name!r} lacks a limit in {unbounded.sum()} of {nrep} studies, which count as "
-                "not covering the truth."
+                "not covering the truth.",
             )
         measures = {
             "power": np.append(rejected, np.zeros(nrep - len(values))),
@@ -350,9 +361,10 @@ def _warn_of_repeats(runs: list[_Run]) -> None:
     distinct = len({run.identity for run in runs})
     if distinct == 1 or (distinct < len(runs) and not any(run.used_rng for run in runs)):
         warn(
+            "repeated-studies",
             f"The {len(runs)} studies repeat one another ({distinct} distinct), so the answers and "
             "their Monte Carlo errors are wrong. generate must draw from the generator that it is "
-            "given, as in lambda rng: population.sample(100, rng=rng), and not from a fixed seed."
+            "given, as in lambda rng: population.sample(100, rng=rng), and not from a fixed seed.",
         )
 
 
@@ -376,7 +388,7 @@ def _one_study(
     if isinstance(study, pd.DataFrame):
         with suppress(TypeError):  # cells that cannot be hashed
             identity = sha256(pd.util.hash_pandas_object(study).to_numpy().tobytes()).digest()
-    return _Run(found, notes.warned, identity, rng.bit_generator.state != state)
+    return _Run(found, bool(notes.notices), identity, rng.bit_generator.state != state)
 
 
 def _read_answer(

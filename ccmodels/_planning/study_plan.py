@@ -88,9 +88,10 @@ class Plan:
         several = self.controls_per_case > 1 and self.correlation > 0
         if several and self.effect == "binary" and not self.exchangeable:
             warn(
+                "optimistic-power",
                 "Dupont's formula is optimistic with several controls and a correlation: it takes "
                 "a set's controls to be independent given the case, but matching makes them alike. "
-                "exchangeable=True allows for that."
+                "exchangeable=True allows for that.",
             )
 
     @property

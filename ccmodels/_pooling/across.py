@@ -4,7 +4,6 @@ A measure chooses its comparison once, takes an estimate and a variance `in_each
 where the estimate is near normal, and makes its table from what `combine` gives.
 """
 
-import re
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -13,15 +12,13 @@ from numpy.typing import ArrayLike
 
 from .._fit.fit import Fit
 from .._fit.holders import fit_of
-from .._support.notes import recorded, warn
+from .._support.notes import give, recorded
 from .pooled import HoldsPooled, pooled_of
 from .rubin import Combined, rubin
 
 Fits = Sequence[Fit]
 A = TypeVar("A")
 B = TypeVar("B")
-
-_NUMBER = re.compile(r"(?<![\w'])-?\d[\d.,]*(e[+-]\d+)?( rows?)?")
 
 
 def fits_of(results: object, name: str = "results") -> Fits:
@@ -40,18 +37,17 @@ class Measurable:
 
 
 def in_each(measure: Callable[[A], B], imputations: Sequence[A]) -> list[B]:
-    """The measure of each, without the warnings that differ only in figures from earlier ones."""
+    """The measure of each. The first imputation to meet a trouble speaks for the others."""
     if len(imputations) == 1:
         return [measure(imputations[0])]
-    answers, given = [], set[str]()
+    answers, given = [], set[tuple[str, str]]()
     for imputation in imputations:
         with recorded(quiet=True, apart=True) as notes:
             answers.append(measure(imputation))
-        kinds = {message: _NUMBER.sub("", message) for message in notes.categories}
-        for message, kind in kinds.items():
-            if kind not in given:
-                warn(message, notes.categories[message])
-        given.update(kinds.values())
+        for notice in notes.notices:
+            if (notice.code, notice.about) not in given:
+                give(notice)
+        given.update((notice.code, notice.about) for notice in notes.notices)
     return answers
 
 

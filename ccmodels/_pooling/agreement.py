@@ -230,7 +230,8 @@ def _check_varying(first: Fit, varying: Array) -> None:
         note("The fits have the same values in every row, so pooling changes nothing.")
     if everywhere := [name for name, count in counts.items() if count == size]:
         warn(
+            "different-people",
             f"The values of {listing(everywhere)} differ between the fits in every row, though "
             "imputation leaves observed values alone. Check that the fits are of one study, and "
-            "that nothing was centred or scaled separately in each."
+            "that nothing was centred or scaled separately in each.",
         )

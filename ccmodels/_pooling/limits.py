@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
 from .._fit.inference import limits as single
@@ -35,15 +34,16 @@ def checked_limits(
     lower, upper, reliable = found
     if not reliable:
         warn(
+            "profile-uncertain",
             f"The profile limits of {name} are uncertain: in some imputations the likelihood is "
             "too irregular to maximise at each value. Simplify the model.",
-            ConvergenceWarning,
         )
     mean = estimate
     if np.isfinite(mean) and not np.isclose(np.clip(mean, lower, upper), mean, 1e-6, 0.0):
         warn(
+            "outlying-imputations",
             f"The pooled estimate of {name} is outside its limits, because a few imputations pull "
-            "the mean far out. Rely on the limits, and see the estimates in fits."
+            "the mean far out. Rely on the limits, and see the estimates in fits.",
         )
     return lower, upper
 
@@ -56,8 +56,9 @@ def _log_limits(pooled: Pooled, alpha: float) -> Array:
     each = pooled.each_params[:, excess]
     if (each <= 0).any():
         warn(
+            "no-log-limits",
             "Log-scale limits need a positive excess in every imputation, so some are NaN. Use "
-            "method='profile'."
+            "method='profile'.",
         )
     each = np.where(each > 0, each, np.nan)
     se = np.array([fit.se[excess] for fit in pooled.fits])

@@ -15,7 +15,6 @@ from .._data.arguments import Label
 from .._fit.answers import HypothesisTest
 from .._fit.fit import Fit
 from .._fit.holders import HoldsFit, fit_of
-from .._fit.removal import without_labels
 from .._saving.state import Fields, Saved, record
 from .rubin import Combined, covariances, joint_test, rubin
 
@@ -50,7 +49,7 @@ class Imputation:
 
     def without_data(self) -> "Imputation":
         variables = (replace(v, observed=None, imputed=None, trace=None) for v in self.variables)
-        return replace(self, variables=tuple(variables), notes=without_labels(self.notes))
+        return replace(self, variables=tuple(variables))
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,7 +34,7 @@ def profile_limits(
     placed = _placed(fits, index)
     with recorded(quiet=True, apart=True) as notes:
         own = np.array([limits(fit, alpha, "profile", np.array([j]))[0] for fit, j in placed])
-    reliable = not any("are uncertain" in note for note in notes)
+    reliable = "profile-uncertain" not in notes.codes
     roots: list[SignedRoot] = []
     estimates = np.array([fit.limit_params[j] for fit, j in placed])
 

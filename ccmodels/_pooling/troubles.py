@@ -3,14 +3,12 @@
 from collections import Counter
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .._core.arrays import Array
-from .._fit.fitting import ENDINGS
+from .._fit.fitting import warn_of_ending
 from .._fit.separation import separation_remedy
 from .._support.notes import recorded, warn
 from .._support.text import listing
-from ..exceptions import BoundaryWarning, SeparationWarning
 from .pooled import Pooled
 
 # How much a standard error may be expected to change, as a fraction, on imputing again.
@@ -37,25 +35,25 @@ def _warn_of_endings(pooled: Pooled) -> None:
     infinite = np.array([ending.diverging != 0 for ending in endings])
     if infinite.any():
         warn(
+            "separation",
             f"{counted(infinite)} there is no finite estimate of {named(infinite)} "
             "(separation), so the pooled estimate is not finite either and has no standard error. "
             + separation_remedy(first, profile=first.likelihood_is_valid),
-            SeparationWarning,
         )
     failed = ~np.array([ending.converged for ending in endings]) & ~infinite.any(axis=1)
     if failed.any():
         warn(
+            "not-converged",
             f"{counted(failed)} the fit did not converge. All are pooled, so the results are not "
             "to be trusted. Raise maxiter, centre any modifiers, or simplify the model.",
-            ConvergenceWarning,
         )
     on_edge = np.array([ending.on_edge for ending in endings])
     if on_edge.any():
         warn(
+            "boundary",
             f"{counted(on_edge)} the maximum is at the boundary in {named(on_edge)}, "
             "where some person's relative risk is zero. There is no pooled standard error; use "
             "the profile limits. For a protective exposure a log-linear model is usually better.",
-            BoundaryWarning,
         )
 
 
@@ -66,9 +64,10 @@ def _warn_of_too_few(pooled: Pooled) -> None:
     needed = 1 + (fmi.max(initial=0.0) / _REPLICABLE) ** 2 / 2
     if pooled.m < needed:
         warn(
+            "few-imputations",
             f"{pooled.m} imputations are too few: {fmi.max():.0%} of the information about "
             f"{pooled.names[effects[fmi.argmax()]]!r} is missing, so its standard error and limits "
-            f"would change on imputing again. Use m={10 * int(np.ceil(needed / 10))} or more."
+            f"would change on imputing again. Use m={10 * int(np.ceil(needed / 10))} or more.",
         )
 
 
@@ -76,8 +75,11 @@ def _notes_of_fits(pooled: Pooled) -> list[str]:
     """What the single fits said, other than how they ended."""
     counts: Counter[str] = Counter()
     for fit in pooled.fits:
+        with recorded(quiet=True, apart=True) as ending:
+            warn_of_ending(fit, fit.estimate)
+        counted = {notice.note for notice in ending.notices}
         said = dict.fromkeys([*fit.description.notes, *fit.notes])
-        counts.update(text for text in said if not text.startswith(ENDINGS))
+        counts.update(text for text in said if text not in counted)
     return [
         text if count == pooled.m else f"In {count} of {pooled.m} imputations: {text}"
         for text, count in counts.items()

@@ -14,6 +14,7 @@ from .._measures.goodness_of_fit import FitStatistic
 from .._measures.influence import influence
 from .._measures.scan import candidates as scan
 from .._measures.scan.candidates import Test
+from .._support.notes import public
 from .absolute_risk import GivesAbsoluteRisk
 from .comparisons import ComparesExposures
 from .curves import CurveTests
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@public
 class CaseControlResults(
     ComparesExposures,
     GivesAbsoluteRisk,

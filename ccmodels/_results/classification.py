@@ -8,10 +8,12 @@ from .._fit.answers import HypothesisTest
 from .._fit.holders import respecified
 from .._measures import classification
 from .._measures.goodness_of_fit import FitStatistic
+from .._support.notes import public
 from ..exceptions import UnsupportedError
 from .likelihood import LikelihoodResults
 
 
+@public
 class ClassificationResults(LikelihoodResults):
     """A fitted `ClassificationModel`, with the standard statsmodels results.
 

@@ -6,6 +6,7 @@ from .._data.arguments import Label
 from .._paper import exposure_table as measure
 from .._paper.exposure_ratios import Method
 from .._paper.imputed_tables import analysis_of
+from .._support.notes import public
 from .table import Table
 
 
@@ -91,6 +92,7 @@ class TabulatesExposures:
         return Table(measure.exposure_table({"adjusted": analysis_of(self)}, exposures, *options))
 
 
+@public
 def exposure_table(
     fits: Mapping[str, TabulatesExposures],
     exposures: str | Sequence[str] | None = None,

@@ -14,11 +14,12 @@ from .._fit.labelled import combined_terms
 from .._fit.predict.subtypes import Which, predict, predictor_of
 from .._paper import heterogeneity
 from .._report import fit_summary
-from .._support.notes import recorded
+from .._support.notes import public, recorded
 from .likelihood import LikelihoodResults
 from .subtype_table import TabulatesSubtypes
 
 
+@public
 class PolytomousResults(TabulatesSubtypes, LikelihoodResults):
     """A fitted `PolytomousLogit`, with the standard statsmodels results.
 

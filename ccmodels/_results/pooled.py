@@ -6,7 +6,7 @@ from .._fit.holders import HoldsFit, fit_of
 from .._pooling.agreement import check_alike, check_poolable
 from .._pooling.pooled import Imputation, Pooled
 from .._pooling.troubles import warn_of_troubles
-from .._support.notes import recorded
+from .._support.notes import public, recorded
 from ..exceptions import DataError
 from .case_control import CaseControlResults
 from .exposure_table import TabulatesExposures
@@ -17,6 +17,7 @@ from .pooled_study import PooledStudy
 from .subgroup_table import TabulatesSubgroups
 
 
+@public
 class PooledResults(
     PooledMeasures,
     PooledStudy,
@@ -50,6 +51,7 @@ def pooled_results(
     return PooledResults(fits, complete_case, imputation, [*notes, *warn_of_troubles(pooled)])
 
 
+@public
 def pool(fits: Iterable[CaseControlResults]) -> PooledResults:
     """Pool the fits of one model to data sets that were imputed elsewhere.
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, BinaryIO, TypeVar, cast
 from statsmodels.iolib.smpickle import load_pickle, save_pickle
 
 from .. import graphics
-from .._fit.removal import without_labels
 from .._report import pooled_summary
 from .._report.fit_summary import Report
 from .._report.renderer import Summary, Summary2
@@ -190,7 +189,6 @@ class PooledStudy(PooledEstimates):
                 "fits": fits,
                 "complete_case": complete_case,
                 "imputation": imputation and imputation.without_data(),
-                "notes": without_labels(self._pooled.notes),
             }
         )
 

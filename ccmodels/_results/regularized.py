@@ -11,10 +11,12 @@ from .._data.arguments import Frame, Vector
 from .._fit.holders import specification_of
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
+from .._support.notes import public
 from ..exceptions import UnsupportedError
 from .case_control import CaseControlResults
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class RegularizedResults(Saved, Summarised):
     """Lasso or elastic-net estimates, as `ConditionalLogit.fit_regularized` returns them.

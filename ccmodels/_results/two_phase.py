@@ -1,10 +1,12 @@
 """The results of a two-phase fit."""
 
 from .._fit.answers import HypothesisTest
+from .._support.notes import public
 from ..exceptions import UnsupportedError
 from .case_control import CaseControlResults
 
 
+@public
 class TwoPhaseResults(CaseControlResults):
     """A fitted `TwoPhase` model: the members of `CaseControlResults`, and `test_strata`.
 

@@ -1,6 +1,5 @@
 """statsmodels' Wald tests, and the covariance on which they rest."""
 
-import re
 from collections.abc import Sequence
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -47,9 +46,8 @@ class WaldTests(HoldsFit, GenericLikelihoodModelResults):
 
     @property
     def _df_for_t(self) -> int:
-        # The description of the covariance keeps the count of clusters when the data are removed.
-        clusters = re.search(r"([\d,]+) clusters", self._fit.settings.covariance)
-        return int(clusters[1].replace(",", "")) - 1 if clusters else round(self.df_resid)
+        clusters = self._fit.n_clusters
+        return round(self.df_resid) if clusters is None else clusters - 1
 
     @property
     def _results(self) -> LikelihoodModelResults:

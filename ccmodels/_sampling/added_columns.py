@@ -1,64 +1,62 @@
 """The frame that a sampler returns: the user's columns, and those that describe the draw."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._data.provenance import ATTRIBUTE, markers
+from .._data.arguments import Column
+from .._data.earlier_samples import MARKER_SEPARATOR
 from .._data.rows import Rows
+from .._data.sampling_record import Draw, with_record
 from .._data.values.columns import clean, encode
 from .._support.memory import memory_allowed
 from .._support.text import listing
 from ..exceptions import DataError
 
-_MARKERS = {
-    "set": ("matched_on", "caliper_on", "counter_matched_on", "person_id"),
-    "subcohort": ("subcohort_strata",),
-    "phase2": ("phase2_strata", "phase2_outcome"),
-}
 _MAX_ROWS = 200_000_000
 _WORKING_BYTES = 80  # for each row, in the added columns and the arrays behind them
 
 
 def with_columns(
-    rows: Rows, chosen: Array | None, prefix: str, columns: Mapping[str, Array | str]
+    rows: Rows, chosen: Array | None, draw: Draw, columns: Mapping[str, Array | str]
 ) -> pd.DataFrame:
-    """A new frame of the chosen rows, or of all the frame's, with further columns."""
-    check_names(rows, prefix, list(columns))
+    """A new frame of the chosen rows, or of all the frame's, with further columns and a record."""
+    check_names(rows, draw.prefix, list(columns))
     frame = rows.source.frame
     frame = frame.copy() if chosen is None else frame.iloc[rows.frame_rows[chosen]]
-    sample = frame.assign(**{prefix + name: values for name, values in columns.items()})
-    # A draw replaces any earlier one whose columns were dropped to make room for its own.
-    stale = [prefix + name for role in columns for name in _MARKERS.get(role, ())]
-    if ATTRIBUTE in sample.attrs:
-        kept = {k: v for k, v in sample.attrs[ATTRIBUTE].items() if k not in stale}
-        sample.attrs = {**sample.attrs, ATTRIBUTE: kept}
-    remember(sample, prefix, {k: v for k, v in columns.items() if isinstance(v, str)})
-    return sample
+    sample = frame.assign(**{draw.prefix + name: values for name, values in columns.items()})
+    return with_record(sample, replace(draw, rows=len(rows)))
 
 
-def remember(sample: pd.DataFrame, prefix: str, marked: Mapping[str, str]) -> None:
-    """Repeat markers in `attrs`, for models that are given the sample's columns one by one."""
-    if marked:
-        new = {prefix + name: text for name, text in marked.items()}
-        sample.attrs = {**sample.attrs, ATTRIBUTE: sample.attrs.get(ATTRIBUTE, {}) | new}
+def markers(**variables: Iterable[str]) -> dict[str, str]:
+    """The columns, such as matched_on, that name the variables of a draw for the user."""
+    joined = {marker: MARKER_SEPARATOR.join(names) for marker, names in variables.items()}
+    return {marker: names for marker, names in joined.items() if names}
 
 
-def record_groups(
-    rows: Rows, role: str, marker: str, prefix: str, chosen: Array | None = None
-) -> dict[str, Array | str]:
-    """The marker that names a role's variables; and the values of any that the frame lacks."""
-    names: list[str] = []
-    added: dict[str, Array | str] = {}
+def column_name(rows: Rows, given: Column | None) -> str:
+    """The name of a role's column, given by name or as a Series of the frame; else nothing."""
+    name = given.name if isinstance(given, pd.Series) else given
+    if not isinstance(name, str) or (found := rows.source.find(name)) is None:
+        return ""
+    return found if isinstance(given, str) or rows.source.column(name).equals(given) else ""
+
+
+def group_names(
+    rows: Rows, role: str, prefix: str, chosen: Array | None = None
+) -> tuple[tuple[str, ...], dict[str, Array]]:
+    """The names of a role's variables, and a column to add for an array that the frame lacks."""
+    names, added = [], {}
     for part in rows.group_roles(role):
         name = rows.names[part] if rows.names[part] in rows.used else _twin(rows, part)
         if name is None:
             values = np.asarray(rows[part])
             added[f"{role}_values"] = values if chosen is None else values[chosen]
         names.append(name or f"{prefix}{role}_values")
-    return {**markers(**{marker: names}), **added}
+    return tuple(names), added
 
 
 def _twin(rows: Rows, role: str) -> str | None:

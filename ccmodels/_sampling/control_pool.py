@@ -1,6 +1,7 @@
 """The people from whom controls can be drawn, arranged so that a draw does not scan them all."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from typing import Any, TypeAlias
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array, precision
-from .._data.follow_up.times import on_time_scale, refuse_packed_dates, to_days
 from .._data.rows import Rows
+from .._data.sampling_record import Draw
 from .._data.values.columns import Clean
+from .._data.values.times import on_time_scale, refuse_packed_dates, to_days
 from .._support.notes import warn
+from .added_columns import group_names, markers
 
 # The greatest difference from the case in each column.
 Calipers: TypeAlias = Mapping[str, float | timedelta]
@@ -94,9 +97,9 @@ def read_calipers(rows: Rows, caliper: Calipers | None) -> None:
         rows.read(f"caliper {name}", name, partial(_on_a_line, width=width))
 
 
-def calipers(rows: Rows, caliper: Calipers | None) -> list[tuple[Array, float]]:
-    """Each caliper's values and width, the most selective first. Dates count in days."""
-    pairs = []
+def widths(caliper: Calipers | None) -> dict[str, float]:
+    """Each caliper's width as a number, of days for dates."""
+    found = {}
     width: Any  # the user's, and not yet checked
     for name, width in (caliper or {}).items():
         if isinstance(width, np.timedelta64):
@@ -108,8 +111,25 @@ def calipers(rows: Rows, caliper: Calipers | None) -> list[tuple[Array, float]]:
         days = width.total_seconds() / 86_400 if hasattr(width, "total_seconds") else float(width)
         if not 0 <= days < np.inf:
             raise ValueError(f"The caliper for {name!r} must be zero or more, not {width!r}.")
-        pairs.append((rows[f"caliper {name}"], days))
+        found[name] = days
+    return found
+
+
+def calipers(rows: Rows, caliper: Calipers | None) -> list[tuple[Array, float]]:
+    """Each caliper's values and width, the most selective first."""
+    pairs = [(rows[f"caliper {name}"], width) for name, width in widths(caliper).items()]
     return sorted(pairs, key=lambda pair: pair[1] / (pair[0].std() or 1.0))
+
+
+def with_matching(
+    draw: Draw, rows: Rows, caliper: Calipers | None, chosen: Array
+) -> tuple[Draw, dict[str, Array | str]]:
+    """The draw with its matching, and the columns that show it."""
+    (match, values), within = group_names(rows, "match", draw.prefix, chosen), widths(caliper)
+    draw = replace(
+        draw, match=match, caliper=tuple(within), widths=tuple(map(str, within.values()))
+    )
+    return draw, {**markers(matched_on=match), **values, **markers(caliper_on=within)}
 
 
 def _on_a_line(values: Clean, name: str, width: object) -> Array:
@@ -117,7 +137,8 @@ def _on_a_line(values: Clean, name: str, width: object) -> Array:
     has_unit = line.dtype.kind == "M" or values.dtype.kind == "m"
     if isinstance(width, timedelta | np.timedelta64) and not has_unit:
         warn(
+            "time-scale",
             f"The caliper for {name!r} is a duration, so its plain numbers were taken as days. "
-            "Give the caliper as a number, in the unit of the column."
+            "Give the caliper as a number, in the unit of the column.",
         )
     return to_days(line)

@@ -9,12 +9,12 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame
-from .._data.follow_up.times import on_time_scale, refuse_packed_dates, tied, to_days
 from .._data.frames import Source
 from .._data.rows import Rows
 from .._data.values.columns import Clean, as_numbers
+from .._data.values.times import on_time_scale, refuse_packed_dates, tied, to_days
 from .._data.values.zones import mixed_zones
-from .._support.notes import warn
+from .._support.notes import public, warn
 from .._support.text import listing
 from ..exceptions import DataError
 
@@ -24,6 +24,7 @@ _DAY = pd.Timedelta(days=1)
 _DATE_PARTS = ("year", "month", "day", "weekday", "hour", "minute", "second")
 
 
+@public
 def cumulative_exposure(
     history: Frame,
     sample: Frame,
@@ -118,8 +119,9 @@ def cumulative_exposure(
     doses = _doses(owner, begin, end, spells["rate"], person, until)
     if len(begin) and to_days(members["at"]).max() < begin.min():
         warn(
+            "time-scale",
             "Every spell starts after the last time in the sample, so all doses are zero. Check "
-            "that both are on one scale, such as age or calendar time."
+            "that both are on one scale, such as age or calendar time.",
         )
     return pd.Series(doses, members.index, name="cumulative_exposure")
 
@@ -197,13 +199,15 @@ def _find(wanted: pd.Index, known: pd.Index, name: str) -> Array:
     )
     if (places < 0).any() and (ours != theirs or "and" in ours):
         warn(
+            "ids-differ",
             f"{name!r} holds {ours} in the sample and {theirs} in the history. Ids of different "
-            f"types never match, and {listing(wanted[places < 0])} get a dose of 0. Convert them."
+            f"types never match, and {listing(wanted[places < 0])} get a dose of 0. Convert them.",
         )
     elif (places < 0).all():
         warn(
+            "ids-differ",
             f"Nobody in the sample ({listing(wanted)}) is in the history ({listing(known)}), so "
-            f"every dose is 0. Check that {name!r} means the same in both."
+            f"every dose is 0. Check that {name!r} means the same in both.",
         )
     return places
 

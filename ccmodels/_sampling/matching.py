@@ -8,20 +8,21 @@ import pandas as pd
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Label
 from .._data.frames import Source
-from .._data.provenance import markers
 from .._data.rows import Rows, binary
-from .._support.notes import warn
+from .._data.sampling_record import Draw
+from .._support.notes import public, warn
 from .._support.options import choose, whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import plural
 from ..exceptions import DataError
-from .added_columns import check_names, record_groups, with_columns
-from .control_pool import Calipers, Pool, calipers, read_calipers
+from .added_columns import check_names, column_name, with_columns
+from .control_pool import Calipers, Pool, calipers, read_calipers, with_matching
 from .stratified_draw import draw_within
 
 Method = Literal["individual", "frequency"]
 
 
+@public
 def match_controls(
     data: Frame,
     status: Column = "case",
@@ -65,8 +66,8 @@ def match_controls(
     DataFrame
         The matched rows, under their own index labels, with the column ``set``. Cases left without
         a control are not among them: a warning counts them, and ``attrs["unmatched"]`` lists their
-        index labels. ``matched_on`` and ``caliper_on`` name the matching variables, so that an
-        analysis that ignores them is warned of.
+        index labels. ``matched_on`` and ``caliper_on`` name the matching variables. Keep
+        ``sampling_record``, by which an analysis that ignores them is warned of.
 
     References
     ----------
@@ -117,14 +118,24 @@ def match_controls(
             f" (rows {rows.describe(unmatched)}; see attrs['unmatched'])" if unmatched.any() else ""
         )
         warn(
+            "short-draw",
             f"{plural(int(unmatched.sum()), 'case')} left unmatched{which}, and {short:,} with "
-            "fewer controls than were asked for."
+            "fewer controls than were asked for.",
         )
     chosen = np.flatnonzero(used)
     chosen = chosen[np.lexsort([~is_case[chosen], sets[chosen]])]
     columns: dict[str, Array | str] = {"set": np.unique(sets[chosen], return_inverse=True)[1] + 1}
-    columns |= record_groups(rows, "match", "matched_on", prefix, chosen)
-    sample = with_columns(rows, chosen, prefix, columns | markers(caliper_on=caliper or ()))
+    draw = Draw(
+        "matched",
+        prefix,
+        status=column_name(rows, status),
+        case="" if case is None else str(case),
+        controls=wanted,
+        events=int(is_case.sum()),
+        drawn=int((used & ~is_case).sum()),
+    )
+    draw, shown = with_matching(draw, rows, caliper, chosen)
+    sample = with_columns(rows, chosen, draw, columns | shown)
     sample.attrs["unmatched"] = rows.index[unmatched].tolist()
     return sample
 

@@ -1,24 +1,29 @@
 """Controls as a sample of person-time, after Walker."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from .._contingency.odds_ratios_by_level import level_counts
 from .._data.arguments import Column, Frame, Label, Subset
-from .._data.follow_up.episodes import warn_if_entry_forgotten
-from .._data.follow_up.times import follow_up, refuse_packed_dates
+from .._data.checks.follow_up import check_follow_up
+from .._data.follow_up.episodes import follow_up
 from .._data.fourfold import counts
-from .._data.provenance import PersonTimeDraw
 from .._data.rows import Missing, Rows
+from .._data.sampling_record import Draw
+from .._data.values.times import refuse_packed_dates
 from .._fit.answers import ratios
-from .._support.notes import recorded, warn
+from .._support.notes import public, recorded, warn
 from .._support.options import whole_number
 from .._support.parallel import Seed, generator
 from ..exceptions import DataError
 from .added_columns import most_rows, too_large, with_columns
-from .risk_sets import in_own_zone, read_cohort
+from .risk_sets import cohort_draw, in_own_zone, read_cohort
 
 
+@public
 def sample_person_time(
     cohort: Frame,
     time: Column = "exit",
@@ -64,7 +69,8 @@ def sample_person_time(
     DataFrame
         The rows of the cases and controls, under their own index labels, with ``case`` and
         ``set_time``, the date of disease or of the draw. Its ``attrs["person_time"]`` is the
-        cohort's total, in days for dates, and ``attrs["n_controls"]`` the number drawn.
+        cohort's total, in days for dates, and ``attrs["n_controls"]`` the number drawn. The column
+        ``sampling_record`` holds both for `person_time_rates`, and outlasts a merge or a file.
 
     References
     ----------
@@ -89,7 +95,7 @@ def sample_person_time(
             "With dates, person-time needs entry=, the start of each person's follow-up."
         )
     start, end = follow_up(rows)
-    warn_if_entry_forgotten(rows)
+    check_follow_up(rows)
     duration = end if entry is None else end - start
     cases = np.flatnonzero(rows["status"] == 1)
     if not len(cases) or not duration.sum():
@@ -105,16 +111,15 @@ def sample_person_time(
     when = rows["exit"][chosen] - (
         (earlier * 86_400e6).astype("timedelta64[us]") if dated else earlier
     )
-    sample = with_columns(
-        rows,
-        chosen,
-        prefix,
-        {"case": np.repeat([1, 0], [len(cases), size]), "set_time": in_own_zone(when, rows, time)},
-    )
-    sample.attrs.update(PersonTimeDraw(float(duration.sum()), size).attrs())
+    draw = replace(cohort_draw("person-time", rows, time, status, entry, case, prefix), drawn=size)
+    is_case = np.repeat([1, 0], [len(cases), size])
+    columns = {"case": is_case, "set_time": in_own_zone(when, rows, time)}
+    sample = with_columns(rows, chosen, draw, columns)
+    sample.attrs.update(person_time=float(duration.sum()), n_controls=size)
     return sample
 
 
+@public
 def person_time_rates(
     formula: str,
     data: Frame,
@@ -201,12 +206,26 @@ def person_time_rates(
 
 def _controls_drawn(rows: Rows, person_time: float, selected: float, present: float) -> float:
     """The number of controls that together stand for `person_time`."""
-    draw = PersonTimeDraw.of(rows.source)
-    if draw is not None and draw.is_total(person_time):
-        return max(present, draw.n_controls)
-    if selected < present:
+    if drawn := _drawn_from(rows.source.draws, person_time):
+        return max(present, drawn)
+    if (drawn := _drawn_from(rows.source.lost_draws, person_time)) > present:
         warn(
+            "partial-sample",
+            f"Only {present:,.0f} of the {drawn:,} controls drawn are here, and the column with "
+            "the sampling record is not, so the rates are too low. Keep that column.",
+        )
+    elif selected < present and not drawn:
+        warn(
+            "partial-sample",
             f"person_time is taken as the time of all {present:,.0f} controls, of whom subset= "
-            f"selects {selected:,.0f}. If it is the subset's own, select the rows first instead."
+            f"selects {selected:,.0f}. If it is the subset's own, select the rows first instead.",
         )
     return present
+
+
+def _drawn_from(draws: Iterable[Draw], person_time: float) -> int:
+    """The controls drawn, if `person_time` is their cohort's total in any usual unit; else 0."""
+    own = [draw for draw in draws if draw.scheme == "person-time"]
+    units = np.outer([1, 7, 12, 30.4375, 365.25], 10.0 ** np.arange(7))
+    is_total = np.isclose(sum(draw.person_time for draw in own) / person_time, units, 2e-3).any()
+    return sum(draw.drawn for draw in own) if is_total else 0

@@ -1,6 +1,7 @@
 """Incidence-density sampling of controls from a cohort."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,24 @@ import pandas as pd
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Label
 from .._data.by_stratum import for_each_stratum
-from .._data.follow_up.episodes import warn_if_entry_forgotten
-from .._data.follow_up.times import as_times, follow_up
+from .._data.checks.follow_up import check_follow_up
+from .._data.follow_up.episodes import follow_up
 from .._data.frames import Source
-from .._data.provenance import RISK_SET_COLUMNS, markers
 from .._data.rows import Rows, event_status
-from .._support.notes import warn
+from .._data.sampling_record import RISK_SET_COLUMNS, Draw, Scheme
+from .._data.values.times import as_times, to_days
+from .._support.notes import public, warn
 from .._support.options import whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import listing, plural
 from ..exceptions import DataError
-from .added_columns import check_names, most_rows, record_groups, remember, too_large, with_columns
-from .control_pool import Calipers, Pool, calipers, read_calipers
+from .added_columns import check_names, column_name, most_rows, too_large, with_columns
+from .control_pool import Calipers, Pool, calipers, read_calipers, with_matching
 
 _ADDED = list(RISK_SET_COLUMNS)
 
 
+@public
 def sample_risk_sets(
     cohort: Frame,
     time: Column = "exit",
@@ -86,7 +89,8 @@ def sample_risk_sets(
         Rows of the cohort, under their own index labels, with ``set``, ``case``, ``set_time``,
         ``n_at_risk`` (in the person's sampling level) and ``sampling_offset``, the log of
         ``n_at_risk`` over the number drawn. Matching adds ``matched_on``, calipers ``caliper_on``
-        and counter-matching ``n_in_risk_set``; `CaseControlResults.cumulative_hazard` reads them.
+        and counter-matching ``n_in_risk_set``. Keep the last column, ``sampling_record``: it says
+        how the sample was drawn, and analyses are checked against it.
 
     References
     ----------
@@ -111,7 +115,7 @@ def sample_risk_sets(
     rows.read_groups("id", id)
     rows.drop_incomplete(loudly=True)
     start, end = follow_up(rows)
-    warn_if_entry_forgotten(rows)
+    check_follow_up(rows)
     if id is not None:
         _check_overlap(rows, start, end)
     cases = np.flatnonzero(rows["status"] == 1)
@@ -141,8 +145,9 @@ def sample_risk_sets(
     if short and controls_per_case is not None:
         alone = int((sizes.reshape(len(cases), -1).sum(axis=1) == 1).sum())
         warn(
+            "short-draw",
             f"{plural(short, 'set')} had fewer controls at risk than were asked for and took all "
-            f"there were; {alone:,} had none."
+            f"there were; {alone:,} had none.",
         )
     chosen, sets = np.concatenate(members), np.repeat(np.arange(len(sizes)) // len(quotas), sizes)
     is_case, n_at_risk = chosen == cases[sets], np.repeat(at_risk, sizes)
@@ -163,12 +168,39 @@ def sample_risk_sets(
         columns["n_in_risk_set"] = at_risk.reshape(len(cases), -1).sum(axis=1)[sets]
     order = np.lexsort([~is_case, sets])
     columns = {name: values[order] for name, values in columns.items()}
-    recorded = record_groups(rows, "match", "matched_on", prefix, chosen[order])
-    recorded |= markers(caliper_on=caliper or ())
-    sample = with_columns(rows, chosen[order], prefix, columns | recorded)
-    surrogates, ids = ([rows.names[r] for r in rows.group_roles(by)] for by in ("level", "id"))
-    remember(sample, prefix, markers(counter_matched_on=surrogates, person_id=ids))
-    return sample
+    surrogates, ids = (tuple(rows.names[r] for r in rows.group_roles(by)) for by in ("level", "id"))
+    draw = replace(
+        cohort_draw("risk-sets", rows, time, status, entry, case, prefix),
+        id=ids if all(name in rows.used for name in ids) else (),
+        counter_match=surrogates,
+        controls=0 if controls_per_case is None and counts is None else sum(quotas) - 1,
+        drawn=int((~is_case).sum()),
+    )
+    draw, shown = with_matching(draw, rows, caliper, chosen[order])
+    return with_columns(rows, chosen[order], draw, columns | shown)
+
+
+def cohort_draw(
+    scheme: Scheme,
+    rows: Rows,
+    time: Column,
+    status: Column,
+    entry: Column | None,
+    case: Label | None,
+    prefix: str,
+) -> Draw:
+    """The record of a cohort's roles and totals."""
+    start = 0.0 if entry is None else to_days(rows["entry"])
+    return Draw(
+        scheme,
+        prefix,
+        exit=column_name(rows, time),
+        entry=column_name(rows, entry),
+        status=column_name(rows, status),
+        case="" if case is None else str(case),
+        events=int((rows["status"] == 1).sum()),
+        person_time=float((to_days(rows["exit"]) - start).sum()),
+    )
 
 
 def read_cohort(

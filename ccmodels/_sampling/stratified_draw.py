@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._core.arrays import Array, group_members
-from .._data.follow_up.episodes import warn_if_periods
 from .._data.rows import Rows
 from .._support.text import listing
 from ..exceptions import DataError
@@ -15,11 +14,6 @@ def draw_within(groups: Array, wanted: Array, rng: np.random.Generator) -> Array
     for members in group_members(groups) if len(groups) else ():
         drawn[rng.choice(members, min(wanted[groups[members[0]]], len(members)), replace=False)] = 1
     return drawn
-
-
-def warn_if_drawn_apart(rows: Rows, event: Array, remedy: str) -> None:
-    """Warn if the rows look like periods of follow-up, each of which would be drawn alone."""
-    warn_if_periods(rows, event, f"Each row is drawn separately, as if it were a person. {remedy}")
 
 
 def require_complete(rows: Rows) -> None:

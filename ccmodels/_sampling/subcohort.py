@@ -6,21 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array
 from .._data.arguments import Column, Frame
 from .._data.by_stratum import for_each_stratum
 from .._data.follow_up.episodes import check_constant
 from .._data.frames import Source
 from .._data.rows import Rows
-from .._support.notes import warn
+from .._data.sampling_record import Draw
+from .._support.notes import public, warn
 from .._support.options import proportion, whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import listing, strata_text
 from ..exceptions import DataError
-from .added_columns import record_groups, with_columns
-from .stratified_draw import draw_within, require_complete, warn_if_drawn_apart
+from .added_columns import group_names, markers, with_columns
+from .stratified_draw import draw_within, require_complete
 
 
+@public
 def sample_subcohort(
     cohort: Frame,
     size: int | Mapping[Any, int] | None = None,
@@ -48,7 +49,7 @@ def sample_subcohort(
         The share to draw from each stratum, or a mapping from strata to shares.
     id : str or array, optional
         The person, when follow-up is split into several rows. People are then counted and drawn
-        whole, and each must stay in one stratum.
+        whole, and each must stay in one stratum. Without it, each row is drawn as a person.
     prefix : str
         Put before the names of the added columns, to keep them apart from the data's own.
 
@@ -56,7 +57,8 @@ def sample_subcohort(
     -------
     DataFrame
         A copy of the cohort with the column ``subcohort``, 1 or 0. With strata,
-        ``subcohort_strata`` names them, so that `CaseCohort` cannot be fitted without them.
+        ``subcohort_strata`` names them. Keep ``sampling_record``, by which `CaseCohort` cannot be
+        fitted without them.
 
     References
     ----------
@@ -82,8 +84,6 @@ def sample_subcohort(
     rows["person"] = person = np.arange(len(rows)) if id is None else rows.groups("id")[0]
     if id is not None:
         check_constant(rows, rows.group_roles("strata"))
-    else:
-        warn_if_drawn_apart(rows, np.zeros(len(rows), bool), "Name the person with id=.")
     heads = np.unique(person, return_index=True)[1]
     codes, labels = rows.groups("strata")
     present = np.bincount(codes[heads])
@@ -98,8 +98,9 @@ def sample_subcohort(
         if not wanted.all():
             where = "" if strata is None else f" in the {strata_text(labels[wanted == 0])}"
             warn(
+                "short-draw",
                 f"fraction= comes to nobody{where}, so CaseCohort cannot use this subcohort. Raise "
-                "the fraction, give size=, or merge small strata."
+                "the fraction, give size=, or merge small strata.",
             )
     for k in np.flatnonzero(wanted > present):
         where = (
@@ -112,6 +113,8 @@ def sample_subcohort(
             "Ask for fewer."
         )
     drawn = draw_within(codes[heads], wanted, generator(rng))
-    columns: dict[str, Array | str] = {"subcohort": drawn[person]}
-    columns |= record_groups(rows, "strata", "subcohort_strata", prefix)
-    return with_columns(rows, None, prefix, columns)
+    names, values = group_names(rows, "strata", prefix)
+    draw = Draw("subcohort", prefix, strata=names, drawn=int(drawn[person].sum()))
+    return with_columns(
+        rows, None, draw, {"subcohort": drawn[person], **markers(subcohort_strata=names), **values}
+    )

@@ -1,6 +1,7 @@
 """Drawing the second phase of a two-phase study."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,17 @@ from .._data.arguments import Column, Frame, Label
 from .._data.by_stratum import by_outcome, for_each_stratum, outcome_labels, without_totals
 from .._data.frames import Source
 from .._data.rows import Rows, binary
-from .._support.notes import warn
+from .._data.sampling_record import Draw
+from .._support.notes import public, warn
 from .._support.options import whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import listing, strata_text
 from ..exceptions import DataError
-from .added_columns import record_groups, with_columns
-from .stratified_draw import draw_within, require_complete, warn_if_drawn_apart
+from .added_columns import group_names, markers, with_columns
+from .stratified_draw import draw_within, require_complete
 
 
+@public
 def sample_two_phase(
     data: Frame,
     size: int | tuple[int, int] | Mapping[Any, int | tuple[int, int]] | pd.Series | pd.DataFrame,
@@ -56,8 +59,8 @@ def sample_two_phase(
     -------
     DataFrame
         A copy of the data with the column ``phase2``, 1 or 0, for `TwoPhase`.
-        ``phase2_strata`` and ``phase2_outcome`` name what the draw depended on, so that an
-        analysis cannot leave it out.
+        ``phase2_strata`` and ``phase2_outcome`` name what the draw depended on. Keep
+        ``sampling_record``, by which an analysis cannot leave that out.
 
     References
     ----------
@@ -77,7 +80,6 @@ def sample_two_phase(
     rows.read("status", status, binary(case, "case"))
     rows.read_groups("strata", strata)
     require_complete(rows)
-    warn_if_drawn_apart(rows, rows["status"] == 1, "Give one row for each person.")
     codes, labels = rows.groups("strata")
     pairs = _sizes(size, labels, rows.names["status"], case)
     wanted = np.array([whole_number("size", n, 0) for pair in pairs for n in pair])
@@ -85,21 +87,21 @@ def sample_two_phase(
     short = wanted > np.bincount(cells, minlength=len(wanted))
     if short.any():
         warn(
+            "short-draw",
             "There are fewer cases or controls than were asked for in the "
-            f"{strata_text(labels[short.reshape(-1, 2).any(axis=1)])}; all of those were taken."
+            f"{strata_text(labels[short.reshape(-1, 2).any(axis=1)])}; all of those were taken.",
         )
     drawn = draw_within(cells, wanted, generator(rng))
     columns: dict[str, Array | str] = {"phase2": drawn}
+    draw = Draw("phase2", prefix, events=int((rows["status"] == 1).sum()), drawn=int(drawn.sum()))
     if not drawn.all():
-        columns |= record_groups(rows, "strata", "phase2_strata", prefix)
-        given = rows.source.values(status, "status")
-        if (
-            isinstance(given.name, str)
-            and given.name in rows.source.frame
-            and rows.source.column(str(given.name)).nunique() == 2
-        ):
-            columns["phase2_outcome"] = str(given.name)
-    return with_columns(rows, None, prefix, columns)
+        names, values = group_names(rows, "strata", prefix)
+        outcome = rows.source.values(status, "status").name
+        in_frame = isinstance(outcome, str) and outcome in rows.source.frame
+        outcomes = [outcome] if in_frame and rows.source.column(outcome).nunique() == 2 else []
+        draw = replace(draw, strata=names, status="".join(outcomes))
+        columns |= {**markers(phase2_strata=names), **values, **markers(phase2_outcome=outcomes)}
+    return with_columns(rows, None, draw, columns)
 
 
 def _sizes(size: Any, labels: pd.Index, outcome: str, case: Label | None) -> list[list[Any]]:

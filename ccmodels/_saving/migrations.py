@@ -1,5 +1,6 @@
 """From each saved format to the next. The steps know tags and field names, and no class."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -127,3 +128,17 @@ def _results_from_1(old: dict[str, Any]) -> None:
 
 # STEPS[n] turns a node of format n into one of format n + 1.
 STEPS: dict[int, Callable[[Node], Node]] = {1: _from_1}
+
+
+# Releases 0.1 and 0.2 kept two facts only in their wording, which can no longer change.
+
+
+def clusters_counted(covariance: str) -> int | None:
+    """The number of clusters, from those releases' name for a covariance."""
+    found = re.search(r"([\d,]+) clusters", covariance)
+    return int(found[1].replace(",", "")) if found else None
+
+
+def without_examples(notes: tuple[str, ...]) -> tuple[str, ...]:
+    """Their notes without the person's value that some quoted."""
+    return tuple(re.sub(r", such as '[^']*'(,? (and )?'[^']*')*", "", note) for note in notes)

@@ -1,27 +1,52 @@
-"""Warnings that point at the user's line and are kept, so that a summary can repeat them."""
+"""Warnings with codes, and the notes that a summary repeats.
 
+`note` adds to the summary. `warn` does so too, and warns. `suspect` is for a guess: it warns, and
+leaves no trace in anything that is printed. A `public` call holds its warnings until it ends, and
+then gives each code once, at the user's line.
+"""
+
+import functools
+import inspect
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any, NamedTuple, TypeVar, cast
 
-from ..exceptions import DataWarning
+import numpy as np
+
+from .codes import CODES
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class Notice(NamedTuple):
+    """One warning, before it is given."""
+
+    code: str
+    message: str
+    note: str | None  # what a summary keeps of it
+    about: str = ""  # its subject, where the code may be given of several
 
 
 class Notes(list[str]):
-    """Messages for a summary, and whether any was a warning."""
+    """The messages for a summary, beside the warnings that were given."""
 
-    warned = False
+    def __init__(self) -> None:
+        self.notices: list[Notice] = []
 
-    def __init__(self, messages: Iterable[str] = ()) -> None:
-        super().__init__(messages)
-        self.categories: dict[str, type[Warning]] = {}  # of those that were warnings
+    @property
+    def codes(self) -> set[str]:
+        return {notice.code for notice in self.notices}
 
 
 _RECORDERS: ContextVar[tuple[Notes, ...]] = ContextVar("recorders", default=())
 _QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
+_HELD: ContextVar[list[Notice] | None] = ContextVar("held", default=None)
+# NumPy's warnings name a line of ours and no remedy. The tests turn them on, to find such lines.
+_NUMPY_ERRORS: dict[str, Any] = {"all": "ignore"}
 
 
 def user_frame() -> tuple[FrameType, int]:
@@ -40,14 +65,41 @@ def note(message: str) -> None:
             notes.append(message)
 
 
-def warn(message: str, category: type[Warning] = DataWarning) -> None:
-    recorders = _RECORDERS.get()
-    if not _QUIET.get() and not (recorders and message in recorders[-1]):
-        warnings.warn(message, category, stacklevel=user_frame()[1] + 1)
-    note(message)
-    for notes in recorders:
-        notes.warned = True
-        notes.categories.setdefault(message, category)
+def warn(code: str, message: str, *, example: object = None, about: str = "") -> None:
+    """Warn, and add to the summary.
+
+    A note outlasts `remove_data`, so a person's value goes in `example`, which only the warning
+    shows.
+    """
+    shown = message if example is None else f"{message} One such value is {example!r}."
+    give(Notice(code, shown, message, about))
+
+
+def suspect(code: str, message: str) -> None:
+    """Warn of a guess about the data, which must change nothing that is printed."""
+    give(Notice(code, message, None))
+
+
+def give(notice: Notice) -> None:
+    if notice.note is not None:
+        note(notice.note)
+    for notes in _RECORDERS.get():
+        notes.notices.append(notice)
+    if not _QUIET.get():
+        if (held := _HELD.get()) is None:
+            _release([notice])
+        else:
+            held.append(notice)
+
+
+def _release(notices: list[Notice]) -> None:
+    messages: dict[str, dict[str, None]] = {}
+    for notice in notices:
+        messages.setdefault(notice.code, {})[notice.message] = None
+    for code, texts in messages.items():
+        warning: Any = CODES[code].category("\n".join(texts) + f" [{code}]")
+        warning.code = code
+        warnings.warn(warning, stacklevel=user_frame()[1] + 1)
 
 
 @contextmanager
@@ -64,3 +116,42 @@ def recorded(quiet: bool = False, apart: bool = False) -> Iterator[Notes]:
     finally:
         _RECORDERS.reset(recorders)
         _QUIET.reset(was_quiet)
+
+
+def public(target: F) -> F:
+    """Make a function, or each public member of a class, give each code of warning once."""
+    if isinstance(target, type):
+        for owner in target.__mro__:
+            if owner.__module__.startswith("ccmodels."):
+                _hold_methods(owner)
+        return target
+    if hasattr(target, "holds_warnings"):
+        return target
+
+    @functools.wraps(target)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        if _HELD.get() is not None:
+            return target(*args, **kwargs)
+        token = _HELD.set(held := list[Notice]())
+        try:
+            with np.errstate(**_NUMPY_ERRORS):
+                return target(*args, **kwargs)
+        finally:
+            _HELD.reset(token)
+            _release(held)
+
+    vars(call)["holds_warnings"] = True
+    return cast(F, call)
+
+
+def _hold_methods(owner: type) -> None:
+    for name, member in list(vars(owner).items()):
+        if name in ("__init__", "_repr_html_") or not name.startswith("_"):
+            if isinstance(member, classmethod):
+                setattr(owner, name, classmethod(public(member.__func__)))
+            elif isinstance(member, property) and member.fget:
+                setattr(owner, name, member.getter(public(member.fget)))
+            elif isinstance(member, functools.cached_property):
+                member.func = public(member.func)
+            elif inspect.isfunction(member):
+                setattr(owner, name, public(member))

@@ -9,12 +9,12 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Label, Numbers
-from .._data.follow_up.times import as_times
 from .._data.values.columns import clean
 from .._data.values.levels import level_text
+from .._data.values.times import as_times
 from .._pooling.across import Measurable, fits_of, in_each
 from .._pooling.rubin import average
-from .._support.notes import warn
+from .._support.notes import public, warn
 from .._support.options import choose
 from ..exceptions import DataError
 from . import _style
@@ -49,6 +49,7 @@ def _heeding_log(plot: Callable[P, "Figure"]) -> Callable[P, "Figure"]:
     return heeding
 
 
+@public
 @_heeding_log
 def plot_dose_response(
     results: HasCurves | Mapping[str, HasCurves],
@@ -129,8 +130,9 @@ def plot_dose_response(
         bases = doses[(levels["estimate"] == 1) & ~(levels["lower"] < levels["upper"])]
         if not len(bases) and reference is None:
             warn(
+                "dose-groups",
                 "levels has no reference row, so its points and the curve may have different "
-                "references. Give the dose of its reference as reference=."
+                "references. Give the dose of its reference as reference=.",
             )
         elif reference is None:
             reference = float(bases[0])
@@ -138,9 +140,10 @@ def plot_dose_response(
             base = first.dose_response(variable, bases[:1], reference, at=at, alpha=alpha)
             levels = levels * base["estimate"].iloc[0]
             warn(
+                "dose-groups",
                 f"The dose groups are compared with {variable} = {bases[0]:g} and the curve with "
                 f"{reference:g}, so the points were scaled to put their reference on the curve. "
-                "Leave out reference=, or give odds_ratios_by_level the same one."
+                "Leave out reference=, or give odds_ratios_by_level the same one.",
             )
     elif reference is None and spreads[0] is not None:
         reference = spreads[0].reference
@@ -225,6 +228,7 @@ def _open_limits(ax: "Axes", doses: Any, levels: pd.DataFrame, log: bool) -> Non
     ax.set_ylim(bottom, top)
 
 
+@public
 def plot_cumulative_risk(
     results: HasRisks,
     time: Column | None = None,
@@ -315,6 +319,7 @@ def _each_curve(risks: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
         yield index[rows[0]][:-1], risks.iloc[rows]
 
 
+@public
 def plot_power(
     table: pd.DataFrame, x: str = "n_cases", *, target: float | None = 0.8, ax: "Axes | None" = None
 ) -> "Figure":

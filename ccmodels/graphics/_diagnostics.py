@@ -12,7 +12,7 @@ from .._fit.inference.likelihood_tests import maximised_loglik
 from .._fit.inference.limits import Interval, profile_loglik
 from .._fit.inference.limits import limits as parameter_limits
 from .._measures.influence import influence as diagnose
-from .._support.notes import recorded
+from .._support.notes import public, recorded
 from . import _style
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@public
 def plot_profile(
     results: HoldsFit,
     name: str,
@@ -104,6 +105,7 @@ def plot_profile(
     return _style.figure(ax)
 
 
+@public
 def plot_influence(
     results: HoldsFit, name: str | None = None, *, labels: int = 3, ax: "Axes | None" = None
 ) -> "Figure":

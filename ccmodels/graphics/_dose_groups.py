@@ -58,5 +58,8 @@ def _as_doses(variable: str, labels: pd.Index) -> Array:
     if not np.isfinite(doses).all():
         raise DataError(f"levels must be indexed by doses or by intervals of dose. {_REMEDY}")
     if labels.name not in (None, variable) and doses[0] in (0, 1) and (np.diff(doses) == 1).all():
-        warn(f"The codes of {labels.name!r} were drawn as values of {variable!r}. {_REMEDY}")
+        warn(
+            "dose-groups",
+            f"The codes of {labels.name!r} were drawn as values of {variable!r}. {_REMEDY}",
+        )
     return np.asarray(doses)

@@ -10,6 +10,7 @@ from .._pooling.across import fits_of
 from .._pooling.pooled import HoldsPooled
 from .._report.rounding import interval
 from .._saving.state import Saved
+from .._support.notes import public
 from .._support.text import level
 from ..exceptions import DataError, UnsupportedError
 from . import _style
@@ -29,6 +30,7 @@ class _NoRatios(UnsupportedError, DataError):
     """A fit has nothing to draw. Programs written for version 0.1 catch this as a DataError."""
 
 
+@public
 def plot_forest(
     source: HasOddsRatios | Saved | pd.DataFrame,
     alpha: float | None = None,

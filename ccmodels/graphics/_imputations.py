@@ -10,6 +10,7 @@ from .._core.arrays import Array
 from .._data.values.levels import level_text
 from .._pooling.pooled import HoldsPooled, ImputedVariable, pooled_of
 from .._support.extras import require
+from .._support.notes import public
 from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
 from . import _style
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 _OBSERVED, _IMPUTED = "#BBBBBB", _style.COLOURS[1]
 
 
+@public
 def plot_imputations(
     results: HoldsPooled,
     variables: str | Sequence[str] | None = None,

@@ -35,13 +35,16 @@ def test_the_negative_level_is_unexposed_in_any_order(levels, step):
     assert name in str(cc.correct_misclassification(single, 0.95, 0.95))
 
 
-@pytest.mark.parametrize(
-    "levels", [["low", "high"], pd.Categorical(["No", "Yes"], ["Yes", "No"], True)]
-)
 @pytest.mark.parametrize("function", [cc.odds_ratios_by_level, cc.trend_test])
-def test_a_guess_at_the_unexposed_level_warns(function, levels):
+def test_a_later_negative_level_warns(function):
     with pytest.warns(cc.DataWarning, match="taken as the unexposed level"):
-        function(FORMULA, two(levels))
+        function(FORMULA, two(pd.Categorical(["No", "Yes"], ["Yes", "No"], True)))
+
+
+def test_the_alphabet_may_choose_a_reference_that_is_shown():
+    assert cc.odds_ratios_by_level(FORMULA, two(["low", "high"])).loc["high", "estimate"] == 1
+    with pytest.warns(cc.DataWarning, match="taken as the unexposed level"):
+        cc.trend_test(FORMULA, two(["low", "high"]))
 
 
 def test_labelled_arguments_are_read_by_their_labels():
@@ -82,9 +85,15 @@ CRUDE = [
 ]
 
 
-@pytest.mark.parametrize("call", STRATIFIED + CRUDE)
+@pytest.mark.parametrize("call", STRATIFIED)
 def test_a_labelled_total_is_refused(call):
     with pytest.raises(cc.DataError, match="sum of the others"):
+        call(*with_total("Total"))
+
+
+@pytest.mark.parametrize("call", CRUDE)
+def test_a_total_in_a_column_that_was_not_named_warns(call):
+    with pytest.warns(cc.DataWarning, match="'Total' of 's' is the sum of the others"):
         call(*with_total("Total"))
 
 

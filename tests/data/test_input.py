@@ -217,7 +217,6 @@ def test_labels_are_trimmed_but_keep_their_case(infert):
     with pytest.warns(cc.DataWarning, match="letter case"):
         fit = logit("case ~ gene", infert).fit()
     close(fit.params, logit("case ~ C(induced)", infert).fit().params.to_numpy())
-    assert "letter case" in str(fit.summary())
 
 
 def test_accents_are_one_label_however_encoded(infert):

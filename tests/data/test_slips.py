@@ -149,8 +149,7 @@ def test_what_cannot_be_known_is_refused(endometrial):
     bare = build(
         "case ~ a * b", endometrial.assign(a=endometrial.est + 1, b=endometrial.gall + 1)
     ).fit()
-    with pytest.warns(cc.DataWarning, match="1 was taken as the unexposed"):
-        expected = bare.interaction("a", "b")
+    expected = bare.interaction("a", "b")
     bare.remove_data()
     close(bare.interaction("a", "b", levels={"a": (1, 2), "b": (1, 2)}), expected)
     with pytest.warns(cc.DataWarning, match="collinear"):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import ccmodels as cc
-from ccmodels._data.follow_up.times import on_time_scale, tied
+from ccmodels._data.values.times import on_time_scale, tied
 
 pl, pa = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
 # Nine and three discordant pairs give an odds ratio of 3; the last four rows have no set.

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import by_enumeration, close, cohort
+from support import by_enumeration, caught, close, cohort
 
 import ccmodels as cc
 from ccmodels._core.designs.matched import MatchedSets
@@ -174,15 +174,24 @@ def test_a_lost_index_is_reported():
         task_of(cc.ConditionalLogit, "case ~ age", nested().reset_index(), groups="set")
 
 
-def test_a_sample_of_split_follow_up_is_reported_without_its_id():
+def test_the_people_of_a_sample_are_known_by_the_id_of_its_draw():
     whole = people(200).assign(who=range(200), begin=0.0)
     half = whole["exit"] / 2
     rows = pd.concat([whole.assign(exit=half, event=0), whole.assign(begin=half)])
     sample = cc.sample_risk_sets(rows.reset_index(drop=True), entry="begin", id="who", rng=1)
-    with pytest.warns(cc.DataWarning, match="drawn from split follow-up"):
-        task_of(cc.ConditionalLogit, "case ~ age", sample, groups="set")
-    unsplit = cc.sample_risk_sets(whole, entry="begin", id="who", rng=1)
-    task_of(cc.ConditionalLogit, "case ~ age", unsplit, groups="set")
+    sample["age"] = sample["age"].mask(sample["who"] % 5 == 0)
+    with caught() as warned:
+        pooled = cc.fit_imputed(
+            cc.ConditionalLogit,
+            "case ~ age",
+            sample.reset_index(drop=True),
+            groups="set",
+            m=2,
+            rng=1,
+        )
+    assert "no-id" not in [each.message.code for each in warned]
+    ages = pd.Series(pooled.fits[0].model.exog[:, 0])
+    assert (ages.groupby(sample["who"].to_numpy()).nunique() == 1).all()
 
 
 def test_an_index_that_merges_people_is_refused():

@@ -108,12 +108,11 @@ def test_the_hazard_refuses_what_would_be_wrong():
     with pytest.raises(cc.DataError, match="offset='sampling_offset'"):
         cc.ConditionalLogit.from_formula("case ~ x", counter, groups="set")
     ignored = cc.ConditionalLogit.from_formula("case ~ x", counter, groups="set", offset=0).fit()
-    close(
-        ignored.params,
-        cc.ConditionalLogit.from_formula("case ~ x", counter[["case", "x", "set"]], groups="set")
-        .fit()
-        .params,
-    )
+    with pytest.warns(cc.DataWarning, match="counter-matched"):
+        bare = cc.ConditionalLogit.from_formula(
+            "case ~ x", counter[["case", "x", "set"]], groups="set"
+        )
+    close(ignored.params, bare.fit().params)
 
 
 def test_dropped_rows_count_by_their_frequency():

@@ -294,6 +294,6 @@ def test_an_exposure_that_is_still_missing():
 
 
 def test_a_warning_is_not_repeated_for_each_imputation():
-    with pytest.warns(DataWarning, match="taken as the unexposed") as caught:
-        pooled("case ~ x").exposure_table("town")
-    assert len(caught) == 1
+    with pytest.warns(DataWarning, match="beyond the data") as caught:
+        pooled("case ~ x").dose_response("x", [99], reference=0)
+    assert len(caught) == 1 and str(caught[0].message).count("beyond the data") == 1

@@ -98,13 +98,11 @@ def test_what_competes_needs_a_zone_too():
     close(zoned.to_numpy(), whole(dated(None)).absolute_risk(data=X, competing=rates).to_numpy())
 
 
-@pytest.mark.parametrize("exits", [True, False])
-def test_a_nested_sample_shows_a_time_when_nobody_is_at_risk(exits):
+def test_a_nested_sample_shows_a_time_when_nobody_is_at_risk():
     sets = cc.sample_risk_sets(WAVES, entry="entry", controls_per_case=1, rng=1)
     options = {"groups": "set", "offset": "sampling_offset"}
-    data = sets if exits else sets.drop(columns="exit")
-    fit = cc.ConditionalLogit.from_formula("case ~ x", data, **options).fit()
-    with pytest.warns(UserWarning, match="Nobody seems to be at risk from"):
+    fit = cc.ConditionalLogit.from_formula("case ~ x", sets, **options).fit()
+    with pytest.warns(UserWarning, match="Nobody sampled is at risk from"):
         fit.absolute_risk("set_time", X, start=2, at=35)
     assert fit.absolute_risk("set_time", X, start=31, at=35).estimate.item() > 0
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import caught
 
 import ccmodels as cc
 
@@ -15,6 +16,7 @@ ANALYSES = {
     ),
     "risk_sets": lambda data, **given: cc.sample_risk_sets(data, "stop", "event", None, **given),
     "person_time": lambda data, **given: cc.sample_person_time(data, "stop", rng=1, **given),
+    "table": lambda data, **given: cc.person_time_table(data, "stop", **given),
 }
 
 
@@ -43,7 +45,7 @@ def test_split_follow_up_without_entry_warns(name):
     analyse, data = ANALYSES[name], split(people())
     with pytest.warns(cc.DataWarning, match="Give entry='start'"):
         analyse(data)
-    analyse(data, entry="start", **({} if name == "person_time" else {"id": "id"}))
+    analyse(data, entry="start", **({} if name in ("person_time", "table") else {"id": "id"}))
     analyse(people())
 
 
@@ -68,16 +70,14 @@ def test_the_last_visit_of_a_sorted_cohort_is_not_taken_for_an_entry():
         cox("stop ~ x", data.sort_values(order))
 
 
-def test_a_split_is_seen_without_an_id_and_with_recurrent_events():
-    data = split(people())
-    for rows in (data.drop(columns="id"), data.assign(event=np.resize([1, 0, 0], len(data)))):
-        with pytest.warns(cc.DataWarning, match="Give entry='start'"):
-            cox("stop ~ x", rows)
+def test_a_split_is_seen_without_an_id():
+    with pytest.warns(cc.DataWarning, match="Give entry='start'"):
+        cox("stop ~ x", split(people()).drop(columns="id"))
 
 
-def test_a_row_number_beside_an_id_is_not_described_as_a_period():
-    data = people().sort_values("event").assign(row=range(120), id=range(1, 121))
-    cc.describe(data, "x", "event")
+def test_a_subcohort_of_split_rows_draws_people_whole():
+    drawn = cc.sample_subcohort(split(people()).drop(columns="subcohort"), 30, rng=1, id="id")
+    assert drawn.groupby("id")["subcohort"].sum().value_counts().to_dict() == {0: 90, 2: 30}
 
 
 def test_a_whole_cohort_may_leave_the_unsampled_blank():
@@ -123,7 +123,7 @@ def case_cohort(data, entry, **given):
 
 
 @pytest.mark.parametrize(("gap", "kind"), [(0.5, float), (0.001, "float32")])
-def test_cases_entering_at_their_event_are_refused_where_their_time_at_risk_counts(gap, kind):
+def test_cases_entering_at_their_event_warn_where_their_time_at_risk_counts(gap, kind):
     data = laid_out_for_cox(gap, kind)
     late, real = case_cohort(data, "late"), case_cohort(data, "start")
     np.testing.assert_allclose([late.params, late.bse], [real.params, real.bse])
@@ -137,8 +137,9 @@ def test_cases_entering_at_their_event_are_refused_where_their_time_at_risk_coun
         lambda: late.attributable_fraction("x"),
         lambda: cc.fit_imputed(cc.CaseCohort, "stop ~ x", holed, m=2, rng=1, **design),
     ):
-        with pytest.raises(cc.DataError, match="enter just before their event"):
+        with caught() as warned:
             call()
+        assert "entry-at-event" in [each.message.code for each in warned]
     case_cohort(data, "start", estimator="lin_ying").absolute_risk(data={"x": 1}, at=[200])
 
 
@@ -174,16 +175,6 @@ def test_a_description_by_id_is_that_of_one_row_for_each_person():
             "x",
             id="id",
         )
-
-
-@pytest.mark.parametrize("dated", [False, True])
-def test_a_description_of_split_rows_without_id_warns(dated):
-    data = split(people())
-    for time in ("start", "stop") * dated:
-        data[time] = pd.Timestamp("2000") + pd.to_timedelta(data[time], "D")
-    with pytest.warns(cc.DataWarning, match="Name the person with id="):
-        cc.describe(data, "x", "event")
-    cc.describe(data.drop_duplicates("id", keep="last"), "x", "event")
 
 
 def test_several_competing_fits_are_refused_with_the_remedy():

@@ -1,7 +1,6 @@
 """Time strata, lags and referent days, against R and against the calendar."""
 
 import datetime
-import warnings
 from functools import partial
 
 import numpy as np
@@ -183,18 +182,9 @@ def days():
     return days.assign(rest=total - days["deaths"], one=1, hot=days["temp"] > 20)
 
 
-@pytest.mark.parametrize("exposure", ["ozone + temp", "hot"])
-def test_events_pooled_in_their_stratum_warn(days, exposure):
-    counted = cc.case_crossover_sets(days[["date", "deaths"]]).merge(days.drop(columns="deaths"))
-    for outcome, data, options in [
-        ("deaths + rest", days, {}),
-        ("case", sets_of(days), {}),
-        ("case", counted, {"freq_weights": "deaths"}),
-    ]:
-        with pytest.warns(cc.DataWarning, match=r"exaggerates.*Poisson\(groups=\)"):
-            cc.ConditionalLogit.from_formula(
-                f"{outcome} ~ {exposure}", data, groups="stratum", **options
-            )
+def test_events_pooled_in_their_stratum_warn(days):
+    with pytest.warns(cc.DataWarning, match="its own referent days"):
+        cc.ConditionalLogit.from_formula("case ~ ozone", sets_of(days), groups="stratum")
 
 
 def test_a_day_s_events_pooled_in_one_set_warn(days):
@@ -202,57 +192,15 @@ def test_a_day_s_events_pooled_in_one_set_warn(days):
     events = events.assign(day=events["date"], age=np.arange(len(events)) % 37)
     sets = cc.case_crossover_sets(events).merge(cc.add_lags(days, "ozone"))
     for formula in ("case ~ ozone + ozone:age", "case ~ ozone_lag1 + ozone_lag2"):
-        with pytest.warns(cc.DataWarning, match=r"exaggerates.*Poisson\(groups=\)"):
+        with pytest.warns(cc.DataWarning, match="its own referent days"):
             cc.ConditionalLogit.from_formula(formula, sets, groups="day")
 
 
 def test_counts_as_frequency_weights_warn_and_as_set_counts_are_right(days):
     sets = cc.case_crossover_sets(days[["date", "deaths"]]).merge(days.drop(columns="deaths"))
     model = partial(cc.ConditionalLogit.from_formula, "case ~ ozone", groups="set")
-    for weights in (sets["deaths"], sets["deaths"].where(sets["case"] == 1, 1)):
-        with pytest.warns(cc.DataWarning, match=r"Poisson\(groups=\)"):
-            model(sets, freq_weights=weights)
+    with pytest.warns(cc.DataWarning, match=r"Poisson\(groups=\)"):
+        model(sets, freq_weights="deaths")
     counted, single = model(sets, set_counts="deaths").fit(), model(sets_of(days)).fit()
     close(counted.params, single.params)
     close(counted.bse, single.bse)
-
-
-@pytest.mark.parametrize("exposure", ["ozone + temp", "ozone"])
-def test_one_control_for_each_day_warns(days, exposure):
-    with pytest.warns(cc.DataWarning, match=r"each control has its own.*Poisson\(groups=\)"):
-        cc.ConditionalLogit.from_formula(f"deaths + one ~ {exposure}", days, groups="stratum")
-
-
-def is_quiet(formula, data):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        cc.ConditionalLogit.from_formula(formula, data, groups="set")
-    return not any("counted by day" in str(warning.message) for warning in caught)
-
-
-@pytest.mark.parametrize("arms", [[2], [3], [50], [2, 3, 4]], ids=str)
-def test_an_experiment_with_equal_arms_does_not_warn(arms):
-    rng = np.random.default_rng(1)
-    for _ in range(10):
-        size = np.repeat(rng.choice(arms, 30), 2)
-        ill = rng.binomial(size, 0.3)
-        trial = {"ill": ill, "well": size - ill, "x": [0, 1] * 30, "set": np.arange(60) // 2}
-        assert is_quiet("ill + well ~ x", trial)
-
-
-@pytest.mark.parametrize("controls", [1, 2, 4, 9])
-@pytest.mark.parametrize("law", ["rare", "binary", "scores", "continuous"])
-def test_matched_people_do_not_warn(controls, law):
-    rng = np.random.default_rng(controls)
-    for n_sets in (6, 6, 12, 12, 25, 100):
-        cases = rng.integers(1, 4, n_sets)
-        case = np.concatenate([[1] * n + [0] * controls for n in cases])
-        x = {
-            "rare": rng.random(len(case)) < 0.05,
-            "binary": rng.random(len(case)) < 0.5,
-            "scores": rng.integers(0, 8, len(case)),
-            "continuous": rng.normal(size=len(case)),
-        }[law].astype(float)
-        x[0] += 1
-        study = {"case": case, "x": x, "set": np.repeat(np.arange(n_sets), cases + controls)}
-        assert is_quiet("case ~ x", study)

@@ -34,7 +34,11 @@ def test_against_gnm(case):
     assert all("repeats the day" in str(w.message) for w in warned)
     for name in ("window", "age_group"):
         table[name] = table[name].cat.codes
-    totals = table.drop(columns="id").groupby(["age_group", "window"], as_index=False).sum()
+    totals = (
+        table.drop(columns=["id", "sampling_record"])
+        .groupby(["age_group", "window"], as_index=False)
+        .sum()
+    )
     assert totals.to_dict("list") == expected["totals"]
     terms = "C(window)" + " + C(age_group)" * ("age_breaks" in case["spec"])
     fit = cc.Poisson.from_formula(

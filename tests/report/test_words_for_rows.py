@@ -31,11 +31,8 @@ def test_case_crossover_counts_are_of_days():
             assert "control" not in text.lower()
 
 
-@pytest.mark.parametrize("shift", ["set", "case"])
-def test_other_dates_do_not_make_people_into_days(shift):
-    sets = crossover()
-    first = sets.groupby("set").date.transform("first")
-    sets["date"] = first if shift == "set" else sets.date + pd.to_timedelta(sets.case, "D")
+def test_only_the_record_makes_people_into_days():
+    sets = crossover().drop(columns="sampling_record")
     assert "Counts are of the people in 40 sets" in str(fitted(sets).exposure_table())
 
 

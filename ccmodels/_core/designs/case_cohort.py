@@ -22,7 +22,6 @@ from ..risk_set_sums import RiskSets, Timeline
 from .base import Declaration, Layout, Offer, Resample, RowTerms, Scheme, Solution, Tally, Units
 from .binary import BinaryDesign, only_scheme, redraw
 from .followed_people import FollowedPeople
-from .instant_entry import enter_at_event
 
 Estimator = Literal["prentice", "self_prentice", "lin_ying", "borgan1", "borgan2"]
 
@@ -161,17 +160,8 @@ class CaseCohortSample(BinaryDesign):
     def by_unit(self, values: Array, size: int) -> Array:
         return group_sums(values, self.source, size)
 
-    def require_real_entry(self, user: str) -> None:
-        if enter_at_event(self.entry, self.exit, self.case, self.units().codes, self.subcohort):
-            raise DataError(
-                "The cases outside the subcohort enter just before their event, as in data laid "
-                f"out for a Cox program. {user} needs their whole time at risk. Give the real "
-                "start of follow-up as entry=, or leave entry= out if everyone starts at zero."
-            )
-
-    def _as_cohort(self, user: str) -> "CaseCohortSample":
+    def _as_cohort(self) -> "CaseCohortSample":
         """The sample with Borgan II's weights, which add up to the cohort."""
-        self.require_real_entry(user)
         return replace(self, estimator="borgan2")
 
     def case_weights(self) -> Array:
@@ -184,7 +174,7 @@ class CaseCohortSample(BinaryDesign):
 
         Whatever the estimator, Borgan II's risk sets give each case its score in the cohort.
         """
-        risk_sets = self._as_cohort("An attributable fraction").risk_sets
+        risk_sets = self._as_cohort().risk_sets
         scores = risk_sets.contrasts(rows.log_risk, rows.jacobian)
         scores -= risk_sets.influence(rows.log_risk, rows.jacobian)
         parts, people = self.case_weights() * values, self.units().codes
@@ -330,7 +320,7 @@ class CaseCohortSample(BinaryDesign):
                 f"The fit dropped {lost:,} of the cases as incomplete, and the cumulative hazard "
                 "needs every case: fill in the missing values, or use complete variables."
             )
-        whole = self._as_cohort("The cumulative hazard")
+        whole = self._as_cohort()
         own = replace(self, estimator="self_prentice") if self.estimator == "prentice" else self
         if (whole.draw.usable < whole.draw.needed).any():
             raise DataError(
@@ -362,7 +352,7 @@ class CaseCohortSample(BinaryDesign):
 
     def contributions(self, person: Array) -> FollowedPeople:
         """The subcohort alone shows the cohort's covariates; the hazard is Borgan II's."""
-        whole = self._as_cohort("Imputation")
+        whole = self._as_cohort()
         if (whole.draw.usable < whole.draw.needed).any():
             raise DataError(
                 "Imputation needs two non-cases of the subcohort in each stratum. Merge strata."

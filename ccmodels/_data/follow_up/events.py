@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._support.notes import warn
 from ...exceptions import DataError
 from ..rows import Rows
 from ..values.columns import Clean, as_binary, as_numbers, not_counts
@@ -53,25 +52,3 @@ def checked_cells(rows: Rows) -> Array:
             f"{rows.describe(timeless)}. Correct the time, or merge those cells with others."
         )
     return (time == 0) & (events == 0)
-
-
-def warn_of_unused_time(rows: Rows) -> None:
-    """The package's own tables call it person_time, and mean nothing without it."""
-    if rows.source.find("person_time") is not None:
-        column = rows.source.column("person_time").iloc[rows.frame_rows]
-        if column.nunique() > 1:
-            warn(
-                "The data have a column 'person_time' that the model does not use, so every row is "
-                "taken to last equally long. Give person_time='person_time'."
-            )
-
-
-def warn_of_pooled_people(rows: Rows) -> None:
-    """The table of a self-controlled series holds only cases, so people cannot be compared."""
-    columns = ("id", "events", "person_time", "window", "age_group")
-    in_table = all(rows.source.find(name) is not None for name in columns)
-    if in_table and "window" in rows.variables and "id" not in rows.variables:
-        warn(
-            "This looks like a table from self_controlled_intervals(), but the model compares "
-            "different people, which can bias its ratios. Give groups='id'."
-        )

@@ -16,9 +16,9 @@ import patsy.builtins
 
 from ..._support.notes import user_frame, warn
 from ...exceptions import DataError
+from ..checks.terms import operator_slips
 from ..frames import Source
 from .captured import captured
-from .slips import operator_slips
 from .splines import IN_PLACE_OF, SPLINES
 
 
@@ -62,7 +62,7 @@ def parse(formula: str) -> Formula:
         raise TypeError(f"A formula is text, such as 'case ~ x', not {type(formula).__name__}.")
     parsed = _parse(formula)
     for message in operator_slips(formula):
-        warn(message)
+        warn("formula-arithmetic", message)
     return parsed
 
 

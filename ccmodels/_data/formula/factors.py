@@ -12,13 +12,12 @@ from ..._core.arrays import Array
 from ..._support.notes import recorded, warn
 from ..._support.text import listing, plural
 from ...exceptions import DataError
+from ..checks.terms import check_logic
 from ..containers import as_series
-from ..values.censored_text import NUMBER
 from ..values.columns import Clean, as_labels, as_numbers, clean, infinite, is_missing
 from .counted import Counted
 from .expressions import MODULES, STANDARD, Coded, names_in
 from .kinds import Kind, restored
-from .slips import warn_of_logic
 from .structure import stays_in_its_row
 
 Columns = Mapping[str, Clean]
@@ -67,7 +66,7 @@ class Factor:
         else:
             value = self._run(_indexed(data, setting.labels), environment, setting)
             self._check_index(value, data, environment, setting.labels)
-            warn_of_logic(self.code, lambda part: self._kind(part, data, environment))
+            check_logic(self.code, lambda part: self._kind(part, data, environment))
         self._check_overflow(value, data, environment)
         return value
 
@@ -140,8 +139,9 @@ class Factor:
             return
         if ours.shape == wide.shape and not np.allclose(ours, wide, 1e-4, equal_nan=True):
             warn(
+                "formula-arithmetic",
                 f"The term {self.code} overflows the whole numbers in {listing(whole)}, so its "
-                "values are wrong. Convert them with .astype(float)."
+                "values are wrong. Convert them with .astype(float).",
             )
 
 
@@ -163,9 +163,10 @@ def new_factor(code: str, columns: Columns, setting: Setting) -> Factor:
 
 def warn_of_counts(code: str) -> None:
     warn(
+        "transform-of-counts",
         f"The term {code} depends on all the rows at once and counts each once, but here a row is "
         "not one person. Write its cut points or constants as numbers, or use center() or "
-        "standardize()."
+        "standardize().",
     )
 
 
@@ -196,14 +197,6 @@ def classify(factor: Factor, coded: Coded, explicit: bool) -> tuple[Factor, Any]
     levels = tuple(labels.categories)
     if pd.api.types.infer_dtype(labels.categories) == "boolean":
         levels = (False, True)
-    texts = [level for level in levels if isinstance(level, str)]
-    numbers = len(texts) > 2 and all(NUMBER.fullmatch(text) for text in texts)
-    if not explicit and (numbers or sum(text[0].isdigit() for text in texts) > 30):
-        warn(
-            f"{factor.code!r} holds numbers as text, such as {listing(texts, 3)}, so each value is "
-            f"a category. For a slope, convert it with pandas.to_numeric; if categories are meant, "
-            f"write C({factor.code})."
-        )
     return replace(factor, levels=levels), labels
 
 

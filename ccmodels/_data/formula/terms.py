@@ -17,6 +17,7 @@ from ..._core.arrays import Array
 from ..._support.notes import warn
 from ..._support.text import listing
 from ...exceptions import DataError, UnsupportedError
+from ..checks.terms import check_position, quotients
 from ..values.columns import as_numbers
 from .expressions import Coded, Formula, names_in
 from .factors import (
@@ -30,7 +31,6 @@ from .factors import (
     warn_of_counts,
 )
 from .size import check_levels, check_products, check_splines
-from .slips import quotients, warn_of_position
 from .splines import SPLINES
 
 
@@ -143,7 +143,7 @@ def learn(
         check_levels(factor, size, grouped)
         values[code], contrasts[code] = checked(factor, value, size), coded.contrast
         declared = setting.kinds.get(factor.column or "", {}).get("categories")
-        warn_of_position(
+        check_position(
             code,
             coded.contrast,
             factor.levels or (),
@@ -156,7 +156,10 @@ def learn(
             warn_of_counts(code)
     for a, b in quotients(formula.text) if "/" in formula.text else ():
         if all(code in factors and factors[code].levels is None for code in (a, b)):
-            warn(f"In a formula, {a} / {b} means {a} + {a}:{b}. For a ratio, write I({a} / {b}).")
+            warn(
+                "formula-arithmetic",
+                f"In a formula, {a} / {b} means {a} + {a}:{b}. For a ratio, write I({a} / {b}).",
+            )
     check_products(formula, factors, contrasts, size)
     return Terms(factors, _code_terms(formula, factors, contrasts), environment), values
 
@@ -229,7 +232,8 @@ def _code_terms(
             names = tuple(design.column_names[design.term_slices[term]])
             if not names:
                 warn(
-                    f"The term {term.name()} has a single level in the rows used and was left out."
+                    "term-left-out",
+                    f"The term {term.name()} has a single level in the rows used and was left out.",
                 )
             coded.append(
                 Term(term.name(), names, pieces, variables(f.name() for f in term.factors))

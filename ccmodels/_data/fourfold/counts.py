@@ -10,8 +10,9 @@ from ..._core.arrays import Array
 from ..._support.notes import recorded, warn
 from ..._support.text import listing
 from ...exceptions import DataError
+from .. import totals
 from ..arguments import Column, Label
-from ..checks import totals
+from ..checks.values import check_reference
 from ..formula.expressions import caller_namespace, parse
 from ..frames import Source
 from ..rows import Convert, Missing, Rows
@@ -52,12 +53,15 @@ class BinaryExposure:
         return answers
 
 
-def reference_position(rows: Rows, role: str, levels: pd.Index, reference: Label | None) -> int:
+def reference_position(
+    rows: Rows, role: str, levels: pd.Index, reference: Label | None, is_shown: bool
+) -> int:
     """Where the reference stands among the `levels` of a role: as given, or by the one rule."""
     name = ", ".join(map(str, levels.names))
     if reference is None:
         ordered = all(getattr(rows[part], "ordered", False) for part in rows.group_roles(role))
-        return unexposed_level(list(levels), name, ordered, "reference=")
+        check_reference(list(levels), name, ordered, "reference=", is_shown)
+        return unexposed_level(list(levels), ordered)
     if reference not in list(levels):
         raise DataError(
             f"reference={reference!r} is not a level of {name!r}: {listing(levels, 12)}."
@@ -144,8 +148,9 @@ def from_tables(tables: Any, strata_axis: int | None, layout: Layout) -> Counts:
             )
         if strata_axis is None and tables.shape == (2, 2, 2):
             warn(
+                "table-layout",
                 "A (2, 2, 2) array was read with the strata last. Say which is meant with "
-                "strata_axis=2 or 0."
+                "strata_axis=2 or 0.",
             )
         last = tables.shape[:2] == (2, 2) if strata_axis is None else strata_axis != 0
         stack = np.moveaxis(tables, 2, 0) if last else tables

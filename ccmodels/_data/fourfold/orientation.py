@@ -17,13 +17,12 @@ from ..containers import as_array
 from ..frames import Source
 from ..values.columns import as_binary, clean
 from ..values.levels import level_text, negative_level, versus
+from ..values.words import CASE, CONTROL, is_total, member_named, words_in
 
 Side = Literal[None, "rows", "columns"]
 
-_CASE = {"case", "cases"}
-_CONTROL = {"control", "controls", "ctrl", "ctl", "referent", "referents", "noncase", "noncases"}
 _EXPOSURE = {"exposure", "exposed", "unexposed"}
-_OUTCOME = {"outcome", "casecontrol", "caco", "cc"} | _CASE
+_OUTCOME = {"outcome", "casecontrol", "caco", "cc"} | CASE
 _ILLNESS = {"disease", "diseased", "event", "ill", "illness", "sick", "y"}
 _FILLERS = {"is", "has", "status", "flag", "or"}
 
@@ -53,9 +52,10 @@ class Layout:
         rows, columns = frame.axes
         if _is_labelled(rows) != _is_labelled(columns) and _is_bare(rows) and _is_bare(columns):
             warn(
+                "table-layout",
                 "Both sides of the table are 0 and 1, but one has pandas' default labels and was "
                 "read by position, with its first entry as yes. Name the axes with rename_axis(), "
-                "or give a plain array."
+                "or give a plain array.",
             )
         down = self._order(rows, "exposed", self.exposed)
         if not self.pairs:
@@ -71,14 +71,15 @@ class Layout:
             return usual
         if not self.pairs and {member_named(axis.name) for axis in frame.axes} == {-1, 1}:
             warn(
+                "table-layout",
                 f"{listing(axis.name for axis in frame.axes)} look like the two members of a pair, "
-                "but the table was read as one of unmatched people. For pairs, use MatchedPairs."
+                "but the table was read as one of unmatched people. For pairs, use MatchedPairs.",
             )
             return usual
         rows, columns = map(_holds_cases if self.pairs else _holds_outcome, frame.axes)
         if self.pairs:
             # A bare "case" beside, say, "smoker" is as likely to be a table of people.
-            bare = [_words(axis.name) in (["case"], ["cases"]) for axis in frame.axes]
+            bare = [words_in(axis.name) in (["case"], ["cases"]) for axis in frame.axes]
             if any(bare) and min(rows, columns) == 0:
                 rows = columns
         elif rows == columns and self.case is not None:
@@ -94,9 +95,10 @@ class Layout:
             else ("the outcome", "Attributable fractions and corrections depend on it")
         )
         warn(
+            "table-layout",
             f"The labels do not say whether the rows ({shown[0]}) or the columns ({shown[1]}) hold "
             f"{what}, so the {usual} were taken. {harm}. Say which with {self.keyword}='rows' or "
-            f"{self.keyword}='columns'."
+            f"{self.keyword}='columns'.",
         )
         return usual
 
@@ -112,7 +114,7 @@ class Layout:
             if positive is not None:
                 raise ValueError(f"{keyword}= names a label, but that side of the table has none.")
             return [0, 1]
-        if labels.hasnans or {str(label).casefold() for label in labels} & {"all", "total"}:
+        if labels.hasnans or any(map(is_total, labels)):
             raise DataError(
                 f"The table has the labels {listing(labels)}. Leave out totals and missing values."
             )
@@ -123,8 +125,9 @@ class Layout:
         if first is None:
             meaning = "cases, controls" if keyword == "case" else "exposed, unexposed"
             warn(
+                "table-layout",
                 f"The labels {listing(labels)} were read in that order as {meaning}. Say which is "
-                f"meant with {keyword}={listing(labels[:1])} or {keyword}={listing(labels[1:])}."
+                f"meant with {keyword}={listing(labels[:1])} or {keyword}={listing(labels[1:])}.",
             )
         return [1, 0] if first is False else [0, 1]
 
@@ -138,12 +141,6 @@ class Layout:
 def pair_exposure(column: Label) -> str:
     """What a column such as "case_smokes" measures."""
     return "_".join(_without_member(column)) or "exposure"
-
-
-def member_named(column: Label) -> int:
-    """1 if a name speaks of the case, -1 if of the control, and 0 if of both or neither."""
-    words = set(_words(column))
-    return bool(words & _CASE) - bool(words & _CONTROL)
 
 
 def _array(table: Any) -> Array:
@@ -180,13 +177,8 @@ def _is_bare(axis: pd.Index) -> bool:
     return axis.name is None and axis.dtype.kind in "iu" and set(axis) == {0, 1}
 
 
-def _words(label: Label | None) -> list[str]:
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", "" if label is None else str(label)).casefold()
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"no[nt][\s_-]*(?=case)", "non", text))
-
-
 def _without_member(label: Label) -> list[str]:
-    return [word for word in _words(label) if word not in _CASE | _CONTROL]
+    return [word for word in words_in(label) if word not in CASE | CONTROL]
 
 
 def _are_cases_and_controls(labels: pd.Index) -> bool:
@@ -201,9 +193,9 @@ def _holds_outcome(axis: pd.Index) -> int:
     """
     if _are_cases_and_controls(axis):
         return 3
-    if all(_EXPOSURE.intersection(_words(label)) for label in axis):
+    if all(_EXPOSURE.intersection(words_in(label)) for label in axis):
         return -3
-    words = _words(axis.name)
+    words = words_in(axis.name)
     name = "".join(word for word in words if word not in _FILLERS)
     if _EXPOSURE.intersection(words):
         return -2

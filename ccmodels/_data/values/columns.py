@@ -21,12 +21,11 @@ from ...exceptions import DataError
 from ..containers import is_long
 from .blanks import decoded, with_true_zeros, without_missing_words
 from .censored_text import NUMBER, are_measurements, remedy, texts_of
+from .words import NO, SORTED_BY_MEANING, YES, plain_word
 from .zones import check_one_kind
 
 Clean = Any
 
-_YES = {"yes", "y", "true", "case", "exposed", "cases"}
-_NO = {"no", "n", "false", "control", "unexposed", "controls"}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.\s'\u2019]\d{3})+([.,]\d+)?")
 THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
@@ -65,6 +64,12 @@ def clean(series: pd.Series, name: str, read_numbers: bool = True) -> Clean:
         return spread_dates(pd.to_datetime(pd.Series(levels, dtype=object), utc=True), labels)
     parsed = _read_numbers(labels, name, whole_too=False) if read_numbers else None
     return labels if parsed is None else parsed
+
+
+def is_declared(column: pd.Series) -> bool:
+    """Whether a column's own type says that it holds categories, in pandas or in Arrow."""
+    stored = getattr(column.dtype, "pyarrow_dtype", column.dtype)
+    return hasattr(stored, "ordered")
 
 
 def declared_levels(column: Any) -> list[Any]:
@@ -297,9 +302,8 @@ def _key(value: Any) -> Any:
 
 def _answer(value: Any) -> bool | None:
     key = _key(value)
-    if isinstance(key, str):  # Stata's numlabel and many codebooks put the code before the word.
-        key = re.sub(r"^[\[(]?\d+ ?[.:=)\]] ?(?=[a-z])", "", key)
-    return True if key in _YES or key == 1 else False if key in _NO or key == 0 else None
+    word = plain_word(key)
+    return True if word in YES or key == 1 else False if word in NO or key == 0 else None
 
 
 def _labels(
@@ -310,7 +314,7 @@ def _labels(
     labels = without_missing_words(labels, name)
     present = [label for label in labels if label is not None]
     words = len(present) <= 20 and all(
-        isinstance(v, str) and v.casefold() in _YES | _NO for v in present
+        isinstance(v, str) and v.casefold() in SORTED_BY_MEANING for v in present
     )
     if words:  # one spelling stands for each word: the commonest
         counts = np.bincount(codes + 1, minlength=len(labels) + 1)[1:]
@@ -321,7 +325,6 @@ def _labels(
         levels.sort(key=lambda level: (_answer(level), level))
     elif not keep_order:
         levels = _sorted(levels)
-    _warn_of_letter_case(levels, name)
     position = {level: i for i, level in enumerate(levels)}
     recode = np.array([position.get(label, -1) for label in labels] + [-1], dtype=np.int32)
     categories = pd.Index(levels, dtype=object, tupleize_cols=False)
@@ -333,19 +336,6 @@ def _sorted(levels: list[Any]) -> list[Any]:
         return sorted(levels)
     except TypeError:
         return sorted(levels, key=lambda level: (type(level).__name__, str(level)))
-
-
-def _warn_of_letter_case(levels: list[Any], name: str) -> None:
-    first: dict[str, Any] = {}
-    for level in levels:
-        twin = first.setdefault(str(level).casefold(), level)
-        if twin is not level:
-            how = "letter case" if type(twin) is type(level) else "type"
-            warn(
-                f"{name!r} has labels that differ only in {how}, such as {twin!r} and {level!r}. "
-                "They are kept apart; if they mean the same, recode them."
-            )
-            return
 
 
 def _read_numbers(labels: pd.Categorical, name: str, whole_too: bool) -> Array | None:
@@ -388,8 +378,6 @@ def _read_numbers(labels: pd.Categorical, name: str, whole_too: bool) -> Array |
         return None
     if fractional:
         mark = " with a decimal comma" if commas else ""
-        warn(
-            f"{name!r} holds text, such as {(commas or points or texts)[0]!r}; it was read as "
-            f"numbers{mark}."
-        )
+        message = f"{name!r} holds text; it was read as numbers{mark}."
+        warn("numbers-as-text", message, example=(commas or points or texts)[0])
     return _spread([float(text.replace(",", ".")) for text in texts], labels)

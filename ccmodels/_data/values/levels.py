@@ -7,13 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..._support.notes import warn
-from ..._support.text import label_text, listing
+from ..._support.text import label_text
 from ..arguments import Label
+from .words import NEGATIVE, plain_word
 
-_NEGATIVE = {"no", "n", "false", "never", "none", "absent", "negative", "unexposed", "control"}
-_NEGATIVE |= {"neg", "nil"}
-_CODE = re.compile(r"^\d+\s*[.:=)-]\s*(?=[a-z])")  # as in "2. No"
 _NEGATED = re.compile(r"(?:non|not|no|un)[\s_-]*(.+)")
 
 
@@ -22,10 +19,10 @@ def negative_level(levels: Sequence[Label]) -> int | None:
 
     "Non-smoker" counts only beside some "smoker", so that "not known" and "no answer" never do.
     """
-    words = [_CODE.sub("", v.strip().casefold()) if isinstance(v, str) else "" for v in levels]
+    words = [plain_word(level) for level in levels]
     opposites = [_NEGATED.fullmatch(word) for word in words]
     for found in (
-        [word in _NEGATIVE for word in words],
+        [word in NEGATIVE for word in words],
         [re.match(r"never[\s_-]", word) is not None for word in words],
         [match is not None and _affirmed(match[1], words) for match in opposites],
     ):
@@ -50,29 +47,13 @@ def zero_level(levels: Sequence[Label]) -> int | None:
     return None
 
 
-def unexposed_level(levels: Sequence[Label], name: str, ordered: bool, remedy: str) -> int:
+def unexposed_level(levels: Sequence[Label], ordered: bool) -> int:
     """The position of the unexposed level, when the user has not said which it is.
 
     It is the first of an ordered categorical; else a negative word; else zero; else the first.
-    Where that is a guess it warns, and `remedy` names the argument that settles it.
     """
-    negative = negative_level(levels)
-    if ordered:
-        if negative:
-            warn(
-                f"{listing(levels[:1])} was taken as the unexposed level of {name!r}, because the "
-                f"categories are ordered and it comes first, as after pandas.read_stata. If "
-                f"{listing([levels[negative]])} is meant, say so with {remedy}."
-            )
-        return 0
-    for position in (negative, zero_level(levels)):
-        if position is not None:
-            return position
-    warn(
-        f"{listing(levels[:1])} was taken as the unexposed level of {name!r}, only because it is "
-        f"the first of {listing(levels, 8)}. Say which is meant with {remedy}."
-    )
-    return 0
+    known = () if ordered else (negative_level(levels), zero_level(levels))
+    return next((position for position in known if position is not None), 0)
 
 
 def level_text(level: Label) -> str:

@@ -31,7 +31,9 @@ def check_likelihood(fit: Fit, what: str, refits: bool = True) -> None:
             f"{what} is not available with a random effect. Use compare_lr_test() or Wald limits."
         )
     if cause := ignored_by_likelihood(fit):
-        warn(f"{what} ignores the {cause}, so it is not valid here. {instead}")
+        warn(
+            "invalid-likelihood", f"{what} ignores the {cause}, so it is not valid here. {instead}"
+        )
 
 
 def ignored_by_likelihood(fit: Fit) -> str | None:

@@ -4,7 +4,6 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._core.arrays import Array, critical_value, invert
 from ..._core.solve.estimation import restore_maximum
@@ -100,9 +99,9 @@ def _profile_limits(fit: Fit, index: int, alpha: float) -> tuple[float, float]:
     lower, upper, reliable = known[key]
     if not reliable:
         warn(
+            "profile-uncertain",
             f"The profile limits of {fit.names[index]} are uncertain: the likelihood is too "
             "irregular to maximise at each value. Simplify the model, or see profile().",
-            ConvergenceWarning,
         )
     return lower, upper
 
@@ -117,7 +116,10 @@ def limits(fit: Fit, alpha: float, method: Interval, chosen: Array) -> Array:
         if not len(excess):
             raise UnsupportedError(NOT_EXCESS)
         if (params[excess] <= 0).any():
-            warn("Log-scale limits need a positive excess, so some are NaN. Use method='profile'.")
+            warn(
+                "no-log-limits",
+                "Log-scale limits need a positive excess, so some are NaN. Use method='profile'.",
+            )
         with np.errstate(all="ignore"):
             positive = np.where(params[excess] > 0, params[excess], np.nan)[:, None]
             bounds[excess] = positive * np.exp(np.outer(margin[excess], [-1, 1]) / positive)
@@ -146,8 +148,9 @@ def warn_of_skewness(fit: Fit) -> None:
         dose = fit.problem.exog[j][fit.problem.exog[j] != 0].mean()
         if fit.se[j] * abs(dose) > 0.35 * (1 + fit.params[j] * dose):
             warn(
+                "small-study",
                 f"The Wald limits of the excess {fit.names[j]!r} are too low in a study this "
-                "small. Use relative_risk(), whose limits are on the log scale, or bootstrap()."
+                "small. Use relative_risk(), whose limits are on the log scale, or bootstrap().",
             )
 
 
@@ -180,14 +183,16 @@ def explained(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     """A table of ratios, with a warning that says why if it is empty."""
     if table.empty and len(fit.ratio_terms):
         warn(
+            "no-ratios",
             "This table is empty, because a spline's coefficients are not ratios. For the ratios "
-            "along its curve, use dose_response()."
+            "along its curve, use dose_response().",
         )
     elif table.empty and len(fit.risk.excess):
         warn(
+            "no-ratios",
             "This table is empty, because the model has no log-linear term. Its "
             f"{fit.risk.excess_name}s are in params, conf_int() and summary(); for ratios, use "
-            "relative_risk() or dose_response()."
+            "relative_risk() or dose_response().",
         )
     return table
 

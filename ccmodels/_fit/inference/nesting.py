@@ -109,8 +109,9 @@ def _test(full: Fit, restricted: Fit) -> HypothesisTest:
     idle = any(not any(map(full.risk.parameters[k].modifies, left)) for k in full.risk.modifiers)
     if idle or len(exposures) < full.risk.exposures_needed:
         warn(
+            "irregular-test",
             "Modifiers or lambda vanish under this null, so the chi-squared p-value is only a "
-            "guide."
+            "guide.",
         )
     test = chi_squared(statistic, df, "Likelihood-ratio test", null)
     if integrated == [True, False]:
@@ -170,7 +171,8 @@ def _held_by_totals(full: Fit, restricted: Fit) -> Array:
         )
     if held is None or restricted.random is not None:
         warn(
+            "nesting-unchecked",
             "Without the data, the restricted model could not be checked to be nested in this one. "
-            "The p-value is valid only if it is: compare the fits before remove_data()."
+            "The p-value is valid only if it is: compare the fits before remove_data().",
         )
     return np.zeros(0, int) if held is None else held

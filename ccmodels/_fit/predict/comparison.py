@@ -6,21 +6,21 @@ its reference, refuses what cannot be estimated, and inherits the troubles of th
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..._core.arrays import Array, invert
 from ..._core.risks.base import EDGE
 from ..._data.arguments import Label
+from ..._data.checks.terms import check_products
+from ..._data.checks.values import check_reference
 from ..._data.predictor import Predictor
 from ..._data.values.columns import Clean, as_labels, clean
 from ..._data.values.levels import level_text, unexposed_level
 from ..._support.notes import recorded, warn
 from ..._support.text import listing
-from ...exceptions import BoundaryWarning, DataError, SeparationWarning
+from ...exceptions import DataError
 from ..answers import delta_variance
 from ..fit import Fit
 from ..separation import separation_remedy
@@ -64,7 +64,7 @@ def constant(value: Label, name: str, size: int) -> Clean:
     return column_of([value], name)[np.zeros(size, dtype=np.intp)]
 
 
-def levels_of(fit: Fit, name: str, remedy: str) -> tuple[Label, ...] | None:
+def levels_of(fit: Fit, name: str, remedy: str, is_shown: bool = False) -> tuple[Label, ...] | None:
     """A variable's levels, the unexposed first; None for a quantity with many values.
 
     `remedy` is the argument with which the user can name the unexposed level.
@@ -77,7 +77,8 @@ def levels_of(fit: Fit, name: str, remedy: str) -> tuple[Label, ...] | None:
             return None
     first = stated
     if first is None:
-        first = unexposed_level(levels, name, name in support(fit).ordered, remedy)
+        first = unexposed_level(levels, name in support(fit).ordered)
+        check_reference(levels, name, name in support(fit).ordered, remedy, is_shown)
     return (levels[first], *levels[:first], *levels[first + 1 :])
 
 
@@ -228,26 +229,8 @@ def zero_rows(fit: Fit, rows: Variables, size: int) -> Variables | None:
 
 
 def warn_of_products(fit: Fit, varied: Iterable[str]) -> None:
-    """A product or square held as a column of its own does not follow its factors."""
-    if fit.observations is None:
-        return
-    numbers = {
-        name: values * 1.0
-        for name, values in fitted_variables(fit).items()
-        if isinstance(values, np.ndarray) and values.dtype.kind in "biuf"
-    }
-    for name in numbers.keys() & set(varied):
-        some = np.flatnonzero(numbers[name])[:50]  # on which most candidates already fail
-        heads = np.array([values[some] for values in numbers.values()])
-        for partner, head in zip(numbers, heads, strict=True):
-            alike = np.isclose(heads, numbers[name][some] * head, 1e-6, 0).all(axis=1)
-            for other in set(compress(numbers, alike)) - {partner, *varied}:
-                if np.allclose(numbers[other], numbers[name] * numbers[partner], 1e-6, 0):
-                    warn(
-                        f"{other!r} is {name} times {partner}, but as a column of its own it stays "
-                        f"fixed while {name} changes, which makes this answer wrong. Write the "
-                        "product in the formula, as in a:b or I(x**2)."
-                    )
+    if fit.observations is not None:
+        check_products(fitted_variables(fit), list(varied))
 
 
 def _differ(ours: Clean, theirs: Clean) -> bool:
@@ -289,18 +272,22 @@ def warn_of_troubles(fit: Fit, gradient: Array) -> Array:
     at_edge = involved & estimate.on_edge[:, None]
     if infinite.any():
         warn(
+            "separation",
             f"This depends on {listing(names[infinite.any(axis=1)])}, which has no finite estimate "
             "(separation), so the answer or a limit may be zero or infinite. "
             + separation_remedy(fit),
-            SeparationWarning,
+            about=listing(names[infinite.any(axis=1)]),
         )
     elif not estimate.converged and not estimate.diverging.any():
-        warn("The fit did not converge, so this is not to be trusted.", ConvergenceWarning)
+        warn(
+            "not-converged",
+            "The fit did not converge, so this is not to be trusted.",
+        )
     if at_edge.any():
         warn(
+            "boundary",
             f"This depends on {listing(names[at_edge.any(axis=1)])}, whose estimate is at the "
             "boundary and has no standard error. See the profile limits of conf_int().",
-            BoundaryWarning,
         )
     return (infinite | at_edge).any(axis=0)
 

@@ -59,8 +59,9 @@ def log_risk(risk: Risk, params: Array, exog: Array) -> tuple[Array, Array]:
     negative = np.isnan(value) & ~np.isnan(exog).any(axis=0)
     if negative.any():
         warn(
+            "beyond-data",
             f"The fitted relative risk is negative in {plural(int(negative.sum()), 'row')}, beyond "
-            "the range where the model can hold. They are given as NaN."
+            "the range where the model can hold. They are given as NaN.",
         )
     return value, jacobian
 

@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..._core.arrays import Array
 from ..._core.solve.problem import standardise
-from ..._data.provenance import ControlDraw
 from ..._data.values.columns import Clean, encode
 from ..._support.notes import recorded, warn
 from ..fit import Fit, Support
@@ -40,11 +39,11 @@ def _survey(fit: Fit) -> Support:
     ranges = {n: _outwards(v[people]) for n, v in variables.items() if _is_numeric(v)}
     codes = {n: v if _is_numeric(v) else encode(v)[0] for n, v in variables.items()}
     # After frequency matching the variable has a coefficient, but it is not the population's.
-    draws = ControlDraw.all_in(fit.observed.source)
-    drawn_on = {name for draw in draws for name in draw.matched_on}
+    draws = fit.observed.source.draws
+    drawn_on = {name for draw in draws for name in draw.match}
     # Within a caliper it can be estimated, but only by a term of its own.
     own = {term.variables[0] for term in fit.predictor.terms if term and len(term.variables) == 1}
-    drawn_on |= {name for draw in draws for name in draw.caliper_on} - own
+    drawn_on |= {name for draw in draws for name in draw.caliper} - own
     matched = [name for name, values in codes.items() if name in drawn_on or _cancels(fit, values)]
     try:
         factors = fit.predictor.factor_values(variables, size)
@@ -110,6 +109,8 @@ def warn_beyond_data(fit: Fit, variables: Mapping[str, Clean]) -> None:
             if len(beyond):
                 furthest = beyond[np.abs(beyond - (low + high) / 2).argmax()]
                 warn(
+                    "beyond-data",
                     f"{name} = {furthest:g} is beyond the data, which run from about {low:g} to "
-                    f"{high:g}. The answer there rests on the form of the model alone."
+                    f"{high:g}. The answer there rests on the form of the model alone.",
+                    about=name,
                 )

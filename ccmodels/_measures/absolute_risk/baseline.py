@@ -10,11 +10,12 @@ import pandas as pd
 from ..._core.arrays import Array, group_members
 from ..._core.hazard_steps import FittedRisks, HazardSteps
 from ..._data.arguments import Column
-from ..._data.follow_up.times import as_times, to_days
+from ..._data.checks.follow_up import check_entries
 from ..._data.frames import Source
 from ..._data.rows import Rows
 from ..._data.sample_checks import column, determines
 from ..._data.values.columns import as_numbers, clean
+from ..._data.values.times import as_times, to_days
 from ..._data.values.zones import is_zoned
 from ..._fit.fit import Fit
 from ..._fit.predict.comparison import warn_of_troubles
@@ -25,6 +26,8 @@ from ..._support.notes import warn
 from ..._support.text import listing, strata_text
 from ...exceptions import DataError
 from .nested_sets import read_sets
+
+_FEWEST_SETS = 20  # the people of fewer sets leave gaps in time by chance
 
 
 class People(NamedTuple):
@@ -40,7 +43,8 @@ class Baseline:
     centre: float  # the log risk to which the steps belong
     labels: pd.Index | None  # of the groups, if there are any
     dated: bool
-    exits: Array | None  # of the rows of the follow-up, if known
+    entries: Array | None  # of a nested sample's rows, if known
+    exits: Array | None  # likewise
     zoned: bool | None  # whether the dates have a time zone, if that is known
 
     @property
@@ -141,25 +145,37 @@ class Baseline:
                 early[k] = cases[0]
         if beyond:
             warn(
+                "beyond-follow-up",
                 f"The last case{self._where(list(beyond))} is at "
                 f"{self._in_words(max(beyond.values()))}, and the estimate is flat after that. It "
-                "means nothing beyond the end of follow-up."
+                "means nothing beyond the end of follow-up.",
             )
         if early:
             what = "start= seems to be" if given else "Without start=, competing events count from"
             warn(
+                "beyond-follow-up",
                 f"{what} before follow-up began{self._where(list(early))}: the first "
                 f"case is at {self._in_words(min(early.values()))}. No risk is counted for the "
-                "time when nobody was followed."
+                "time when nobody was followed.",
             )
         if empty := [k for k, steps in enumerate(self.members) if not len(steps)]:
-            warn(f"There are no cases{self._where(empty)}, so the hazard is 0, with no limits.")
+            warn(
+                "empty-cells",
+                f"There are no cases{self._where(empty)}, so the hazard is 0, with no limits.",
+            )
 
     def warn_of_gaps(self, start: float | None, until: float | None) -> None:
         """Warn if, between two waves of entry, nobody is at risk for over 5% of the period."""
         seen, gaps = self.steps.follow_up, {}
+        is_sample = seen.entry is None
+        entries, exits = (self.entries, self.exits) if is_sample else (seen.entry, seen.exit)
+        if entries is None or exits is None:
+            return
         for rows in group_members(seen.group):
-            k, (entry, reach) = int(seen.group[rows[0]]), self._followed(rows)
+            k, rows = int(seen.group[rows[0]]), rows[np.argsort(entries[rows])]
+            if is_sample and len(self.members[k]) < _FEWEST_SETS:
+                continue
+            entry, reach = entries[rows], np.maximum.accumulate(exits[rows])
             begin = entry[0] if start is None else start
             end = self.steps.time[self.members[k]].max(initial=begin) if until is None else until
             if not -np.inf < begin < end:
@@ -169,29 +185,11 @@ class Baseline:
                 gaps[k] = reach[empty.argmax()], entry[empty.argmax() + 1]
         for k, (first, last) in list(gaps.items())[:1]:
             warn(
-                f"Nobody {'seems to be' if seen.entry is None else 'is'} at risk{self._where([k])} "
+                "beyond-follow-up",
+                f"Nobody {'sampled is' if is_sample else 'is'} at risk{self._where([k])} "
                 f"from {self._in_words(first)} to {self._in_words(last)}, so no events are counted "
-                "for that time. Choose start= and at= within a period when people were followed."
+                "for that time. Choose start= and at= within a period when people were followed.",
             )
-
-    def _followed(self, rows: Array) -> tuple[Array, Array]:
-        """The entries of one group in order, and the latest exit of those who had entered."""
-        seen = self.steps.follow_up
-        if seen.entry is not None:
-            rows = rows[np.argsort(seen.entry[rows])]
-            return seen.entry[rows], np.maximum.accumulate(seen.exit[rows])
-        # A nested sample shows people only from their set's time on. A pause between its cases
-        # counts if it is longer than the ten cases on either side took.
-        times, place = np.unique(seen.exit[rows], return_inverse=True)
-        reach = times.copy()
-        if self.exits is not None:
-            np.maximum.at(reach, place, self.exits[rows])
-        j, last = np.arange(len(times) - 1), len(times) - 1
-        before = times[j] - times[np.maximum(j - 10, 0)]
-        after = times[np.minimum(j + 11, last)] - times[j + 1]
-        pause = (np.diff(times) > np.maximum(before, after)) & (j >= 5) & (j < last - 5)
-        reach[:-1] = np.where(pause, reach[:-1], np.maximum(reach[:-1], times[1:]))
-        return times, np.maximum.accumulate(reach)
 
     def _where(self, groups: list[int]) -> str:
         if self.labels is None or len(self.labels) < 2:
@@ -214,28 +212,33 @@ def baseline_of(fit: Fit, time: Column | None, strata: Column | None) -> Baselin
         nested = read_sets(observed, time, strata)
         if fit.variance.clusters is not None:
             warn(
+                "clustering",
                 "A nested sample does not show how the baseline hazard varies between clusters, so "
-                "its variance ignores the clustering, and these limits may be too narrow."
+                "its variance ignores the clustering, and these limits may be too narrow.",
             )
     elif problem.offset is not None:
         own = own + problem.offset
     if nested is None and observed.uneven_loss:
         warn(
+            "partial-sample",
             f"Missing values took out {observed.uneven_loss}, so the hazard and risk may be far "
-            "out. Fill in the values, or use complete variables."
+            "out. Fill in the values, or use complete variables.",
         )
     # Risks are taken against the mean, so that a covariate far from zero cannot overflow.
     centre, variance = float(np.nanmean(own)), fit.variance
     robust = variance.kind not in ("design", "nonrobust")
     sets = None if nested is None else nested.sets
+    check_entries(fit.design)
     steps = fit.design.hazard_steps(
         FittedRisks(own - centre, jacobian, robust, variance.clusters, sets)
     )
     if nested is not None:
         labels, dated = None if strata is None else nested.labels, nested.times.dtype.kind == "M"
-        return Baseline(fit, steps, centre, labels, dated, nested.exits, nested.zoned)
+        return Baseline(
+            fit, steps, centre, labels, dated, nested.entries, nested.exits, nested.zoned
+        )
     labels, dated = observed.group_labels, steps.follow_up.dated
-    return Baseline(fit, steps, centre, labels, dated, None, observed.zoned)
+    return Baseline(fit, steps, centre, labels, dated, None, None, observed.zoned)
 
 
 def _offset(fit: Fit, source: Source) -> Array | float:
@@ -266,12 +269,14 @@ def _against_strata(fit: Fit, new: Source, strata: Array, labels: pd.Index) -> A
             given = pd.Series(clean(new.column(name), name, read_numbers=False)).astype(object)
             own = pd.Series(values).astype(object).to_numpy()[first]
             differs = (own[:, None] != given.to_numpy()) & given.notna().to_numpy()
-            names += [name] * bool(differs.any())
+            if differs.any():
+                names.append(name)
             against |= differs & (name in in_model)
     if names:
         warn(
+            "stratum-conflict",
             f"data sets {listing(names)} against the value in some strata, which have their own "
             "hazards. Read only the stratum that agrees with each row"
-            + ("; the others are NaN." if against.any() else ".")
+            + ("; the others are NaN." if against.any() else "."),
         )
     return against

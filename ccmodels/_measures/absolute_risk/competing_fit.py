@@ -13,7 +13,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..._core.arrays import Array
-from ..._data.follow_up.times import tied
+from ..._data.values.times import tied
 from ..._support.notes import warn
 from ..._support.text import listing
 from ...exceptions import DataError, UnsupportedError
@@ -154,8 +154,9 @@ def _check_overlap(pair: tuple[Baseline, Baseline], rows: list[Array], frames: l
     chance = min(n @ (n - 1) / n.sum() ** 2 for n in counts)
     if chance * np.count_nonzero(counts[0]) * np.count_nonzero(counts[1]) > 20:
         warn(
+            "different-people",
             "The competing fit seems to be of another cohort: samples of this size from one cohort "
-            f"would have people in common, and these have none. {_SAME_COHORT}"
+            f"would have people in common, and these have none. {_SAME_COHORT}",
         )
 
 

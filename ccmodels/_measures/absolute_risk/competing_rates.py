@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._data.follow_up.times import on_time_scale, refuse_packed_dates, tied, to_days
 from ..._data.frames import Source
 from ..._data.rows import Rows
 from ..._data.values.columns import as_numbers
+from ..._data.values.times import on_time_scale, refuse_packed_dates, tied, to_days
 from ..._support.notes import warn
 from ..._support.text import listing
 from ...exceptions import DataError
@@ -57,8 +57,9 @@ def read_rates(table: Any, own: Baseline, start: float | None, until: float | No
     integral = np.append(0.0, np.cumsum(rate * np.diff(times)))
     if integral[-1] > 15:
         warn(
+            "time-scale",
             "The competing rates leave nobody alive by the end of the period. They must be events "
-            "for one person in one unit of the fit's time, not per 1,000 or 100,000."
+            "for one person in one unit of the fit's time, not per 1,000 or 100,000.",
         )
     return Rates(times, integral)
 

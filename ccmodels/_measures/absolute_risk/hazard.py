@@ -13,14 +13,14 @@ from scipy.special import exprel
 
 from ..._core.arrays import Array, group_sums
 from ..._data.arguments import Column
-from ..._data.follow_up.times import tied
 from ..._data.sample_checks import determines
+from ..._data.values.times import tied
 from ..._fit.answers import delta_variance, estimates
 from ..._fit.fit import Fit
 from ..._pooling.across import Fits, combine, in_each
 from ..._support.notes import warn
 from ..._support.text import listing
-from ...exceptions import BoundaryWarning, DataError, SeparationWarning
+from ...exceptions import DataError
 from .baseline import Baseline, People, baseline_of, is_nested
 from .competing_fit import SharedUnits, check_pair, paired_groups, shared_units
 from .competing_imputations import in_pairs
@@ -70,16 +70,16 @@ def absolute_risk(fits: Fits, request: Request, competing: Any) -> pd.DataFrame:
 
 def _warn_of_arbitrary_mean(fits: Fits) -> None:
     """A logarithm that should be infinite is wherever the search stopped, and sways the mean."""
-    for marks, cause, category in (
-        ([fit.estimate.diverging for fit in fits], "infinite (separation)", SeparationWarning),
-        ([fit.estimate.on_edge for fit in fits], "at the boundary", BoundaryWarning),
+    for marks, cause, code in (
+        ([fit.estimate.diverging for fit in fits], "infinite (separation)", "separation"),
+        ([fit.estimate.on_edge for fit in fits], "at the boundary", "boundary"),
     ):
         if marks and (uneven := (np.array(marks) != marks[0]).any(axis=0)).any():
             warn(
+                code,
                 f"The estimate of {listing(np.array(fits[0].names)[uneven])} is {cause} in some "
                 "imputations, so a pooled hazard or risk that rests on it is meaningless. Look at "
                 "the answer from each of fits, or simplify the model.",
-                category,
             )
 
 

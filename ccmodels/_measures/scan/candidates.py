@@ -95,16 +95,18 @@ def scan(fit: Fit, candidates: Any, test: Test, n_jobs: int | None) -> pd.DataFr
     fdr[tested] = false_discovery_control(table["pvalue"].to_numpy()[tested])
     if not tested.all():
         warn(
+            "left-out",
             f"{plural(int((~tested).sum()), 'candidate')} could not be tested; the column 'note' "
-            "says why."
+            "says why.",
         )
     doubtful = int((table["note"] == _TOO_SMALL).sum())
     if doubtful and test != "saddlepoint":
         better = "saddlepoint" if "saddlepoint" in fit.design.offers else "lr"
         warn(
+            "sparse-data",
             f"The p-value is too small for {plural(doubtful, 'candidate')}, marked in the column "
             "'note': the normal approximation fails for a rare or skewed candidate with few "
-            f"cases. Use test={better!r}."
+            f"cases. Use test={better!r}.",
         )
     fitted = ["estimate", "se"] if test in ("wald", "lr") else []
     return table.assign(fdr=fdr)[[*fitted, "statistic", "pvalue", "fdr", "nobs", "note"]]

@@ -1,19 +1,19 @@
-"""Signs that numbers which were read as written are not what they seem."""
+"""Signs that a file's numbers, which were read as written, are not what they seem."""
 
 import re
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._support.text import listing
-from .missing_codes import codes_by_column
-from .reading import Reading
+from ..._support.text import listing
+from ..values.words import says_total
 
 _CODE = re.compile(
     r"(?<![a-z])((pat|patient|subj|subject|study|case|person|set|pair|record)?id|identifier|code"
     r"|icd[a-z]*|dx|diag|diagnosis|set|pair|stratum|mrn|barcode)(?![a-z])"
 )
-_ALL = re.compile(r"(all|overall|totals?|combined|both)\b", re.I)
 _NO_ANSWER = re.compile(
     r"\b(unknown|unk|missing|refus\w+|declined|dk|n/?a|(do ?n.?t|do(es)? not) know|not sure"
     r"|no (answer|response|data)"
@@ -33,7 +33,7 @@ def names_a_code(name: str) -> bool:
     return _CODE.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()) is not None
 
 
-def doubt_total(frame: pd.DataFrame, reading: Reading) -> None:
+def doubt_total(frame: pd.DataFrame) -> Iterator[str]:
     """A last row that holds the sums of the rows above."""
     if len(frame) < 3:
         return
@@ -44,15 +44,15 @@ def doubt_total(frame: pd.DataFrame, reading: Reading) -> None:
     # Serial numbers add up by chance: 1 + 2 = 3.
     telling = [n for n in sums if (above[n] > 0).sum() > 1 and (len(frame), last[n]) != (3, 3)]
     labels = [last[n] for i, n in enumerate(frame) if i == 0 or frame[n].dtype.kind == "O"]
-    marked = any(pd.isna(label) or _ALL.match(str(label)) for label in labels)
+    marked = any(pd.isna(label) or says_total(label, beside_a_sum=True) for label in labels)
     if len(sums) >= len(numbers) / 2 and len(telling) >= (1 if marked else 2):
-        reading.doubts.append(
+        yield (
             f"The last row is kept, but holds the sums of {listing(sums)}. If it is a total, "
             "leave it out with data.iloc[:-1]."
         )
 
 
-def doubt_missing_labels(frame: pd.DataFrame, reading: Reading) -> None:
+def doubt_missing_labels(frame: pd.DataFrame) -> Iterator[str]:
     """Codes left among a column's numbers although their labels say that there is no value."""
     for name, labels in frame.attrs.get("value_labels", {}).items():
         if frame[name].dtype.kind not in "iuf":
@@ -64,16 +64,17 @@ def doubt_missing_labels(frame: pd.DataFrame, reading: Reading) -> None:
         ]
         if codes:
             shown = ", ".join(f"{code} ({labels[code]!r})" for code in codes)
-            reading.doubts.append(
+            yield (
                 f"In {name!r}, {shown} would be analysed as a number. If it means missing, give "
                 f"missing_codes={ {name: codes} }."
             )
 
 
-def doubt_coded_dates(frame: pd.DataFrame, reading: Reading) -> None:
+def doubt_coded_dates(
+    frame: pd.DataFrame, suffix: str, by_column: Mapping[str, Any]
+) -> Iterator[str]:
     """Dates that the file stores as a missing code. They may be real: 99 is also 9 April 1960."""
-    suffix = reading.path.suffix.lower()
-    for name, codes in codes_by_column(frame, reading.missing_codes).items():
+    for name, codes in by_column.items():
         if frame[name].dtype.kind != "M":
             continue
         for origin, unit in _STORED_DATES.get(suffix, []):
@@ -84,7 +85,7 @@ def doubt_coded_dates(frame: pd.DataFrame, reading: Reading) -> None:
             for code in codes:
                 if not isinstance(code, str) and (found := stored == code).any():
                     date = str(frame[name][found].iloc[0]).removesuffix(" 00:00:00")
-                    reading.doubts.append(
+                    yield (
                         f"In {name!r}, the date {date} is kept, although the file stores it as "
                         f"{code}. If it means missing, give missing_codes={ {name: [date]} }."
                     )

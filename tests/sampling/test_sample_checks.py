@@ -58,16 +58,16 @@ def test_the_offset_and_the_strata_of_a_draw_cannot_be_left_out(name):
         UL(formula, data[measured == 1])
 
 
-def test_columns_given_one_by_one_bring_their_record():
+def test_columns_given_one_by_one_are_warned_by_their_attrs():
     s = MATCHED
     fit = cc.ConditionalLogit(s.case, s[["x"]], groups=s.set, offset=s.sampling_offset).fit()
-    with pytest.raises(cc.DataError, match="matched on"):
+    with pytest.warns(cc.DataWarning, match="matched on"):
         fit.absolute_risk(s.set_time)
     close(
         fit.absolute_risk(s.set_time, strata=s.sex),
         nested().absolute_risk("set_time", strata="sex"),
     )
-    with pytest.raises(cc.DataError, match="counter-matched"):
+    with pytest.warns(cc.DataWarning, match="counter-matched"):
         cc.ConditionalLogit(COUNTER.case, COUNTER[["x"]], groups=COUNTER.set)
 
 
@@ -203,7 +203,7 @@ def test_phase_one_is_counted_once():
     ):
         close(errors(counts), right)
     for totals in (rows[:2].infer_objects(), finer.reset_index()):
-        with pytest.raises(cc.DataError, match="after a merge"):
+        with pytest.warns(cc.DataWarning, match="after a merge"):
             errors(measured.merge(totals))
 
 
@@ -223,10 +223,12 @@ def test_the_size_limit_counts_the_rows_that_would_be_drawn(options, monkeypatch
         draw()
 
 
-def test_a_selection_of_columns_keeps_its_matching():
-    fit = nested(MATCHED[["case", "x", "set", "set_time", "sampling_offset"]])
-    with pytest.raises(cc.DataError, match="matched on"):
-        pickle.loads(pickle.dumps(fit)).absolute_risk("set_time")
+def test_a_selection_of_columns_is_warned_by_its_attrs():
+    fit = nested(MATCHED[["case", "x", "sex", "set", "set_time", "sampling_offset"]])
+    with pytest.warns(cc.DataWarning, match="matched on"):
+        fit.absolute_risk("set_time")
+    saved = pickle.loads(pickle.dumps(fit))
+    close(*(each.absolute_risk("set_time", strata="sex") for each in (saved, nested())))
 
 
 def test_another_outcome_needs_the_first_among_the_strata():

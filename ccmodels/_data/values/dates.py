@@ -1,0 +1,66 @@
+"""Dates written as text, in a file or in a column: the one parser."""
+
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+import pandas as pd
+
+DateOrder = Literal["dmy", "mdy"]
+
+WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")  # strftime's follow the locale
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# SAS puts a colon before the time, as in 01Aug2013:09:30:00.
+_TIME = r"(?:[ T:](?P<time>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?(?P<zone>Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
+_YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/. ](?P<month>\d\d?)[-/. ](?P<day>\d\d?)" + _TIME)
+_YEAR_LAST = re.compile(r"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.](?P<year>\d{4})" + _TIME)
+_MONTH_NAMED = re.compile(
+    rf"(?P<day>\d\d?)[- ]?(?P<month>(?i:{'|'.join(_MONTHS)}))[- ]?(?P<year>\d{{4}})" + _TIME
+)
+MONTH_ONLY = re.compile(r"(\d{4})[^\d.,](\d\d?)")
+SHORT_YEAR = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,3}\b")
+_OTHER = re.compile(r"\d.*[A-Za-z]{3}.*\d{4}|[A-Za-z]{3}.*\d.*\d{4}|^\d{4}-?\d\d-?\d\dT\d\d")
+
+
+def _parts(text: str) -> re.Match[str] | None:
+    return _YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text) or _MONTH_NAMED.fullmatch(text)
+
+
+def is_plain_date(text: str) -> bool:
+    """Whether text is laid out as a whole date, with any time of day but no time zone."""
+    parts = _parts(text)
+    return parts is not None and parts["zone"] is None
+
+
+def needs_order(text: str) -> bool:
+    """Whether a date starts with two numbers, either of which could be the day."""
+    return _YEAR_LAST.fullmatch(text) is not None
+
+
+def evident_order(texts: Iterable[str]) -> DateOrder | None:
+    """The order of day and month, if one and only one fits all the dates that need an order."""
+    found = [parts for parts in map(_YEAR_LAST.fullmatch, texts) if parts]
+    day_first, month_first = (any(int(p[key]) > 12 for p in found) for key in ("day", "month"))
+    return None if day_first == month_first else "dmy" if day_first else "mdy"
+
+
+def read_date(text: str, order: str | None) -> pd.Timestamp:
+    """A date, or NaT if the text is none. A month without a day is its first."""
+    if parts := _parts(text):
+        day, month = parts["day"], parts["month"]
+        if parts.re is _MONTH_NAMED:
+            month = str(_MONTHS.index(month.lower()) + 1)
+        elif parts.re is _YEAR_LAST and order == "mdy":
+            day, month = month, day
+        if int(month) > 12:  # pandas would swap it with the day
+            return pd.NaT
+        time = f" {parts['time']}{parts['zone'] or ''}" if parts["time"] else ""
+        text = f"{parts['year']}-{month:0>2}-{day:0>2}{time}"
+    elif parts := MONTH_ONLY.fullmatch(text):
+        return read_date(f"{parts[1]}-{parts[2]}-1", order)
+    elif not _OTHER.search(text):  # such as "now", for which pandas would read the clock
+        return pd.NaT
+    try:
+        return pd.Timestamp(text)
+    except (ValueError, OverflowError):
+        return pd.NaT
