@@ -39,9 +39,9 @@ from ._planning.simulation import Population, simulate
 from ._results.bootstrap import BootstrapResults
 from ._results.case_control import CaseControlResults
 from ._results.classification import ClassificationResults
-from ._results.exposure_table import exposure_table
 from ._results.influence import Influence
 from ._results.odds_ratio import OddsRatioResults
+from ._results.paper_tables import exposure_table
 from ._results.poisson import PoissonResults
 from ._results.polytomous import PolytomousResults
 from ._results.pooled import PooledResults, pool

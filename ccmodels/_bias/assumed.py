@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.arguments import Label
-from .._data.fourfold.orientation import Layout
+from .._data.fourfold.orientation import Orientation
 from .._data.values.levels import level_text, versus
 from .._data.values.words import member_named
 from .._support.notes import recorded
@@ -161,7 +161,9 @@ def has_coded_outcome(value: object) -> bool:
     return isinstance(value, Mapping | pd.Series) and set(value.keys()) == {0, 1}
 
 
-def read_selection(value: Chances | None, layout: Layout, comparison: str | None) -> list[Assumed]:
+def read_selection(
+    value: Chances | None, orientation: Orientation, comparison: str | None
+) -> list[Assumed]:
     """The four chances in the order of a table's cells. `comparison` is that of the counts."""
     if value is None:
         return []
@@ -175,23 +177,25 @@ def read_selection(value: Chances | None, layout: Layout, comparison: str | None
         )
     places = np.arange(4).reshape(2, 2)
     if isinstance(value, pd.DataFrame):
-        places = _by_labels(pd.DataFrame(places, *value.axes), layout, comparison)
+        places = _by_labels(pd.DataFrame(places, *value.axes), orientation, comparison)
     else:
-        places = Layout(layout.side).read(places)[0]
+        places = Orientation(orientation.side).read(places)[0]
     return [
         Assumed(f"selection of {group}", parts.flat[place], positive=True)
         for group, place in zip(_GROUPS, places.flat, strict=True)
     ]
 
 
-def _by_labels(frame: pd.DataFrame, layout: Layout, comparison: str | None) -> Array:
-    """What was said of the counts serves only where the labels of the chances need it."""
+def _by_labels(frame: pd.DataFrame, orientation: Orientation, comparison: str | None) -> Array:
+    """Orient the selection probabilities by their own labels, or else as the counts were."""
     labels: list[Label] = [*frame.index, *frame.columns]
-    case, exposed = (label if label in labels else None for label in (layout.case, layout.exposed))
+    case, exposed = (
+        label if label in labels else None for label in (orientation.case, orientation.exposed)
+    )
     with recorded(quiet=True, apart=True) as doubts:
-        places = Layout(None, case, exposed).read(frame)[0]
+        places = Orientation(None, case, exposed).read(frame)[0]
     if doubts.notices or all(isinstance(a, pd.RangeIndex) and a.name is None for a in frame.axes):
-        places = Layout(layout.side, case, exposed).read(frame)[0]
+        places = Orientation(orientation.side, case, exposed).read(frame)[0]
     rows, columns = np.divmod(places[:, 0], 2)
     yes, no = frame.index[rows] if rows[0] != rows[1] else frame.columns[columns]
     if comparison and comparison.endswith(versus("", level_text(no), yes)):

@@ -1,5 +1,7 @@
 """What misclassification, selection and confounding together could do to an odds ratio."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -11,7 +13,7 @@ from .._contingency.stratified import SeveralTables, StratifiedTables
 from .._contingency.two_by_two import TwoByTwo
 from .._core.arrays import Array
 from .._data.arguments import Label, Matrix
-from .._data.fourfold.orientation import Layout, Side
+from .._data.fourfold.orientation import Orientation, Side
 from .._fit.answers import ratios
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
@@ -209,12 +211,12 @@ def bias_analysis(
     """
     choose("selection_on", selection_on, SelectionOn)
     nrep, random = whole_number("nrep", nrep, 2), generator(rng)
-    layout = Layout(outcome, case, exposed)
+    orientation = Orientation(outcome, case, exposed)
     # Tables that are already built have no use for the layout, but labelled values have.
     built = isinstance(table, TwoByTwo | StratifiedTables)
     labelled = [v for v in (sensitivity, specificity, selection) if hasattr(v, "keys")]
     only_chances = built and bool(labelled)
-    study = read_tables(table, Layout() if only_chances else layout)
+    study = read_tables(table, Orientation() if only_chances else orientation)
     observed, observed_se = observed_ratio(study)
     if not 0 < observed < np.inf:
         raise DataError(
@@ -224,10 +226,10 @@ def bias_analysis(
     with recorded() as notes:
         found = assumed.read_rates("sensitivity", sensitivity, case)
         cleared = assumed.read_rates("specificity", specificity, case)
-        chances = assumed.read_selection(selection, layout, study.comparison)
+        chances = assumed.read_selection(selection, orientation, study.comparison)
         hidden = assumed.read_confounder(confounder)
         if only_chances:
-            _warn_of_unused(layout, labelled, selection is not None, type(table).__name__)
+            _warn_of_unused(orientation, labelled, selection is not None, type(table).__name__)
         if built and case is None and any(map(assumed.has_coded_outcome, labelled)):
             warn("table-layout", CODING_UNKNOWN)
         if chances and not isinstance(selection, pd.DataFrame):
@@ -281,15 +283,17 @@ def bias_analysis(
     )
 
 
-def _warn_of_unused(layout: Layout, labelled: list[Any], has_selection: bool, kind: str) -> None:
+def _warn_of_unused(
+    orientation: Orientation, labelled: list[Any], has_selection: bool, kind: str
+) -> None:
     """Beside a table that is already built, the keywords can describe only the assumed values."""
     frames = [value for value in labelled if isinstance(value, pd.DataFrame)]
     sides = [label for frame in frames for axis in frame.axes for label in axis]
     keys = [label for value in labelled for label in dict(value)]
     unused = {
-        "outcome=": layout.side is not None and not has_selection,
-        "case=": layout.case is not None and layout.case not in [*sides, *keys],
-        "exposed=": layout.exposed is not None and layout.exposed not in sides,
+        "outcome=": orientation.side is not None and not has_selection,
+        "case=": orientation.case is not None and orientation.case not in [*sides, *keys],
+        "exposed=": orientation.exposed is not None and orientation.exposed not in sides,
     }
     if names := [name for name, is_unused in unused.items() if is_unused]:
         warn(
@@ -342,7 +346,7 @@ def _reclassified(
         exposed = corrections.truly_exposed(exposed, people, found, cleared)
         youden = found + cleared - 1
         impossible = (corrections.is_impossible(exposed, people) | (youden <= 0)).any(axis=(0, 1))
-        values, se[block] = corrections.pooled_ratio(
+        values, se[block] = corrections.common_ratio(
             np.clip(exposed, 0, people), people, variance * (slope / youden) ** 2
         )
         ratio[block] = np.where(impossible, np.nan, values)
@@ -366,14 +370,14 @@ def _report_impossible(
 
         rule = (
             "Each share recorded as exposed must lie above 1 - specificity and below the "
-            f"sensitivity{', once selection is undone' * selection_first}. The shares run from "
-            f"{share(shares.argmin())} to {share(shares.argmax())}."
+            f"sensitivity{', once selection is undone' if selection_first else ''}. "
+            f"The shares run from {share(shares.argmin())} to {share(shares.argmax())}."
         )
         if not kept:
             raise DataError(
                 f"The data contradict these assumptions: the corrected table is impossible"
-                f"{' in every draw' * (nrep > 1)}. {rule} Raise the sensitivity or specificity, "
-                "or merge small strata."
+                f"{' in every draw' if nrep > 1 else ''}. {rule} Raise the sensitivity or "
+                "specificity, or merge small strata."
             )
         warn(
             "few-draws",

@@ -1,5 +1,7 @@
 """Regression calibration of a continuous exposure from replicate measurements."""
 
+from __future__ import annotations
+
 import itertools
 import re
 from collections.abc import Mapping, Sequence

@@ -1,5 +1,7 @@
 """How an exposure's estimate moves as candidate confounders are added."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any

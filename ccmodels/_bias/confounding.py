@@ -1,5 +1,7 @@
 """How a third factor bears on an odds ratio, after Yanagawa (1979)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial

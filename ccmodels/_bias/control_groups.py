@@ -1,5 +1,7 @@
 """Comparing several groups of controls, after Walker."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -71,7 +73,7 @@ class ControlGroupResults(Saved, Summarised):
             "All agree, p-value": probability(self.test.pvalue),
             "Pooled agree, p-value": probability(self.test_pooled.pvalue),
         }
-        notes = [f"Set aside: {listing(self.excluded, 20)}."] * bool(self.excluded)
+        notes = [f"Set aside: {listing(self.excluded, 20)}."] if self.excluded else []
         notes.append(
             "A group that stands apart suggests that its own illness is related to the exposure. "
             "Agreement cannot reveal a bias that all the groups share."
@@ -156,7 +158,7 @@ def compare_control_groups(
         if unknown or case in exclude or len(labels) < 3 or len(set(exclude)) > len(labels) - 2:
             raise DataError(
                 "The groups are "
-                f"{listing(labels, 12)}{f', without {listing(unknown)}' * bool(unknown)}. case= "
+                f"{listing(labels, 12)}{f', without {listing(unknown)}' if unknown else ''}. case= "
                 "must name one of them, there must be two or more others, and exclude= must "
                 "leave one of those."
             )

@@ -32,7 +32,7 @@ def binomial_variance(recorded: Array, people: Array) -> Array:
     return recorded * (people - recorded) / people
 
 
-def pooled_ratio(exposed: Array, people: Array, variance: Array) -> tuple[Array, Array]:
+def common_ratio(exposed: Array, people: Array, variance: Array) -> tuple[Array, Array]:
     """Mantel and Haenszel's odds ratio, and the standard error of its log by the delta method.
 
     `variance` is that of `exposed`. Every stratum has cases and controls (Greenland 1988).

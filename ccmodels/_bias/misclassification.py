@@ -1,5 +1,7 @@
 """Correcting tables for a known sensitivity and specificity."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
@@ -14,7 +16,7 @@ from .._core import tables
 from .._core.arrays import Array
 from .._data.arguments import Label, Matrix
 from .._data.fourfold.counts import CELLS
-from .._data.fourfold.orientation import Layout, Side
+from .._data.fourfold.orientation import Orientation, Side
 from .._data.values.columns import as_binary, clean
 from .._fit.answers import ratios
 from .._report.renderer import Summarised, Summary
@@ -194,7 +196,7 @@ def correct_misclassification(
     keys = [list(v.keys()) for v in rates_given.values() if isinstance(v, Mapping | pd.Series)]
     # A table that is already built has no use for case=, but labelled rates have.
     only_rates = built and any(case in labels for labels in keys)
-    table = read_tables(table, Layout(outcome, None if only_rates else case, exposed))
+    table = read_tables(table, Orientation(outcome, None if only_rates else case, exposed))
     found, cleared = (_pair(name, value, case) for name, value in rates_given.items())
     if built and case is None and any(set(labels) == {0, 1} for labels in keys):
         warn("table-layout", CODING_UNKNOWN)
@@ -217,7 +219,7 @@ def correct_misclassification(
     truly = np.clip(truly, 0, people)
     corrected, used = np.vstack([truly, people - truly]), people.all(axis=0)
     variance = corrections.binomial_variance(observed[:, used], people[:, used]) / youden**2
-    ratio, se = corrections.pooled_ratio(truly[:, used], people[:, used], variance)
+    ratio, se = corrections.common_ratio(truly[:, used], people[:, used], variance)
     if np.isfinite(se) and not variance.all():
         warn("empty-cells", corrections.EMPTY_CELLS)
     rates = pd.DataFrame(
@@ -233,7 +235,7 @@ def correct_misclassification(
 
 
 def read_tables(
-    table: TwoByTwo | StratifiedTables | Matrix | SeveralTables, layout: Layout
+    table: TwoByTwo | StratifiedTables | Matrix | SeveralTables, orientation: Orientation
 ) -> TwoByTwo | StratifiedTables:
     """One table or several, as whichever class reads them."""
     if isinstance(table, MatchedPairs):
@@ -246,8 +248,10 @@ def read_tables(
             and np.ndim(table[0] if isinstance(table, list | tuple) else np.asarray(table)[0]) == 1
         )
         build: Any = TwoByTwo if single else StratifiedTables
-        return build(table, outcome=layout.side, case=layout.case, exposed=layout.exposed)
-    if layout != Layout():
+        return build(
+            table, outcome=orientation.side, case=orientation.case, exposed=orientation.exposed
+        )
+    if orientation != Orientation():
         raise ValueError(f"Give outcome=, case= and exposed= to {type(table).__name__} itself.")
     return table
 

@@ -1,5 +1,7 @@
 """A discrete exposure measured with error on everyone, and truly in a validation substudy."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -202,7 +204,7 @@ def validation_study(
 
 
 def _free_effects(fit: Fit, exposure: str, strata: list[str]) -> Array:
-    """Columns that take up a misfit of the formula, which the surrogate would otherwise absorb."""
+    """Flexible terms for lack of fit, which would otherwise look like differential error."""
     rows, variables = fit.observed.rows(), fitted_variables(fit)
     rows.read_groups("strata", strata or None)
     free = _indicators(rows.groups("strata")[0])

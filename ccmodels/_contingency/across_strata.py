@@ -1,21 +1,34 @@
-"""What several tables say together: pooled estimates, and tests that they agree."""
+"""What several tables say together: the common odds ratio, and tests that they agree."""
+
+from __future__ import annotations
 
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
+from scipy.special import ndtr
 from statsmodels.stats.contingency_tables import StratifiedTable
 
+from .._core import tables
 from .._core import tables as formulas
 from .._core.arrays import Array
-from .._fit.answers import HypothesisTest
+from .._fit.answers import HypothesisTest, chi_squared
 from .._support.notes import recorded, warn
 from .._support.options import choose
 from ..exceptions import DataError
-from . import homogeneity
 from .common_odds_ratio import Tables
 
 Method = Literal["rgb", "normal", "exact", "midp", "cornfield", "score"]
+Homogeneity = Literal["tarone", "breslow_day", "woolf", "score", "ml", "sparse"]
+NULL = "the odds ratio is the same in every stratum"
+_NAMES = {
+    "tarone": "Tarone's test of homogeneity",
+    "breslow_day": "Breslow-Day test of homogeneity",
+    "woolf": "Woolf's test of homogeneity",
+    "score": "Conditional score test of homogeneity",
+    "ml": "Fit of the common odds ratio",
+    "sparse": "Sparse-table test of homogeneity",
+}
 
 
 class AcrossStrata(Tables):
@@ -103,7 +116,7 @@ class AcrossStrata(Tables):
 
     @property
     def _is_sparse(self) -> bool:
-        return self._cells.shape[1] > 1 and homogeneity.is_sparse(self._cells, self._start)
+        return self._cells.shape[1] > 1 and is_sparse(self._cells, self._start)
 
     def logodds_pooled_confint(
         self, alpha: float = 0.05, method: Method = "rgb"
@@ -183,7 +196,7 @@ class AcrossStrata(Tables):
         return float(lower), float(upper)
 
     def test_equal_odds(
-        self, adjust: bool | None = None, *, method: homogeneity.Homogeneity | None = None
+        self, adjust: bool | None = None, *, method: Homogeneity | None = None
     ) -> HypothesisTest:
         """Test that the odds ratio is the same in every stratum.
 
@@ -213,7 +226,7 @@ class AcrossStrata(Tables):
         Liang, K.-Y. and Self, S. G. (1985). Tests for homogeneity of odds ratio when the data are
         sparse. Biometrika 72, 353-358.
         """
-        implied: homogeneity.Homogeneity = "tarone" if adjust is None or adjust else "breslow_day"
+        implied: Homogeneity = "tarone" if adjust is None or adjust else "breslow_day"
         if adjust not in (None, True, False) or (
             adjust is not None and method not in (None, implied)
         ):
@@ -221,10 +234,10 @@ class AcrossStrata(Tables):
                 "adjust must be True or False, and cannot be combined with another method=."
             )
         method = method or implied
-        choose("method", method, homogeneity.Homogeneity)
+        choose("method", method, Homogeneity)
         self._check_testable(method)
         if method == "sparse":
-            return homogeneity.sparse_test(*self._distinct, self._near)
+            return sparse_test(*self._distinct, self._near)
         log_psi = (
             self._near
             if method == "score"
@@ -239,9 +252,7 @@ class AcrossStrata(Tables):
                     "These tables are too sparse for a large-table test of homogeneity, whose "
                     "p-value can be far out. Use method='sparse'.",
                 )
-        return replace(
-            homogeneity.large_table_test(self._cells, log_psi, method), notes=tuple(notes)
-        )
+        return replace(large_table_test(self._cells, log_psi, method), notes=tuple(notes))
 
     def _check_testable(self, method: str) -> None:
         if self._cells.shape[1] < 2:
@@ -253,3 +264,45 @@ class AcrossStrata(Tables):
         else:
             return
         raise DataError(f"Homogeneity cannot be tested: {reason}.")
+
+
+def is_sparse(cells: Array, log_psi: float) -> bool:
+    """Whether the tables are too small for a chi-squared on one degree of freedom each.
+
+    A table of n people adds about n / (n - 1) to the statistic, not 1, so many small tables shift
+    it; and fitted counts below 1 make its tail too long.
+    """
+    count = cells.shape[1]
+    shift = (1 / (cells.sum(axis=0) - 1)).sum() / np.sqrt(2 * count)
+    return bool(shift > 0.15 or (tables.fitted_cells(cells, log_psi).min(axis=0) < 1).mean() > 0.5)
+
+
+def large_table_test(cells: Array, log_psi: float, method: Homogeneity) -> HypothesisTest:
+    """`log_psi` is the estimate that belongs to the method."""
+    if method == "woolf":
+        logits, weights = tables.woolf_logits(cells)
+        statistic = weights @ (logits - np.average(logits, weights=weights)) ** 2
+    else:
+        moments = (
+            tables.conditional_moments(cells, log_psi)[1:3]
+            if method == "score"
+            else tables.fitted_moments(cells, log_psi)
+        )
+        residual, variance = moments
+        statistic = (residual**2 / variance).sum() - (
+            method == "tarone"
+        ) * residual.sum() ** 2 / variance.sum()
+    return chi_squared(statistic, cells.shape[1] - 1, _NAMES[method], NULL)
+
+
+def sparse_test(cells: Array, copies: Array, log_psi: float) -> HypothesisTest:
+    """The score test for a random log odds ratio, in the manner of Liang and Self (1985)."""
+    _, residual, variance, third, fourth = tables.conditional_moments(cells, log_psi)
+    spread = copies @ (fourth - variance**2) - (copies @ third) ** 2 / (copies @ variance)
+    if spread < 1e-9 * (copies @ fourth):
+        raise DataError(
+            "Homogeneity cannot be tested: these tables are too alike and too small to show it. "
+            "Test a named modifier with a product term in ConditionalLogit."
+        )
+    z = float(copies @ (residual**2 - variance) / np.sqrt(spread))
+    return HypothesisTest(z, float(ndtr(-z)), None, _NAMES["sparse"], NULL)

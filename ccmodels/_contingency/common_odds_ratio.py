@@ -1,5 +1,7 @@
 """What single, stratified and paired tables share: inference on a common odds ratio."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
 from typing import ClassVar, Literal, TypeVar
@@ -9,14 +11,13 @@ import pandas as pd
 
 from .._core import exact, tables
 from .._core.arrays import Array, critical_value
-from .._data.fourfold.counts import Counts
-from .._fit.answers import HypothesisTest, estimates
+from .._data.fourfold.counts import FourfoldCounts
+from .._fit.answers import Alternative, HypothesisTest, estimates, score_test, sided
 from .._report.renderer import Summarised
 from .._saving.state import Saved
 from .._support.notes import recorded
 from .._support.options import choose
 from ..exceptions import DataError, UnsupportedError
-from .score_test import Alternative, score_test, sided
 
 T = TypeVar("T", bound="Tables")
 
@@ -28,7 +29,7 @@ class Tables(Saved, Summarised):
     _comparison: str | None = None
     _test_name: ClassVar[str]
 
-    def _load(self, read: Callable[[], Counts]) -> None:
+    def _load(self, read: Callable[[], FourfoldCounts]) -> None:
         with recorded() as notes:
             self._all_cells, self._labels, self._comparison = read()
         self._notes = list(notes)
@@ -39,7 +40,7 @@ class Tables(Saved, Summarised):
             )
 
     @classmethod
-    def _of(cls: type[T], read: Callable[[], Counts]) -> T:
+    def _of(cls: type[T], read: Callable[[], FourfoldCounts]) -> T:
         built = cls.__new__(cls)
         built._load(read)
         return built
@@ -204,7 +205,7 @@ class Tables(Saved, Summarised):
             if correction:
                 raise ValueError("An exact test takes no continuity correction; choose one.")
             return self._exact_test(alternative, exact == "midp")
-        name = self._test_name + ", continuity-corrected" * bool(correction)
+        name = self._test_name + (", continuity-corrected" if correction else "")
         return score_test(
             *self._null_score(), name, "the odds ratio is 1", alternative, 0.5 * bool(correction)
         )

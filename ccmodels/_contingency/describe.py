@@ -1,5 +1,7 @@
 """The first table of a paper: the cases beside the controls."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -11,10 +13,9 @@ from .._core.arrays import Array, varies_within
 from .._core.designs.matched import DAY_HEADINGS
 from .._data import totals
 from .._data.arguments import Column, Frame, Label, Subset
-from .._data.formula.counted import quantiles
 from .._data.formula.expressions import caller_namespace, parse
-from .._data.frames import Source
-from .._data.labels import labels_of, stored_labels
+from .._data.formula.weighted import quantiles
+from .._data.frames import Source, labels_of, stored_labels
 from .._data.rows import Rows
 from .._data.sample_checks import check_sample, determines, members_of
 from .._data.sampling_record import Draw

@@ -1,5 +1,7 @@
 """Pairs of one case and one control."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Label, Matrix, Subset
 from .._data.fourfold import counts
-from .._data.fourfold.orientation import Layout, Side, pair_exposure
+from .._data.fourfold.orientation import Orientation, Side, pair_exposure
 from .._data.frames import Source
 from .._data.rows import Missing, Rows
 from .._data.values.columns import as_counts, clean
@@ -59,12 +61,12 @@ class MatchedPairs(SingleOddsRatio):
     _test_name = "McNemar's test"
 
     def __init__(self, table: Matrix, *, cases: Side = None, exposed: Label | None = None) -> None:
-        def read() -> counts.Counts:
+        def read() -> counts.FourfoldCounts:
             # The pairs of each kind are added into one table. Mantel and Haenszel's sums are the
             # same for that; the conditional methods take the pairs apart again in `_distinct`.
-            layout = Layout(cases, exposed=exposed, pairs=True)
-            pairs, _, comparison = counts.from_tables([table], None, layout)
-            return counts.Counts(_PAIRS * pairs[:, 0], pd.RangeIndex(0), comparison)
+            orientation = Orientation(cases, exposed=exposed, pairs=True)
+            pairs, _, comparison = counts.from_tables([table], None, orientation)
+            return counts.FourfoldCounts(_PAIRS * pairs[:, 0], pd.RangeIndex(0), comparison)
 
         self._load(read)
 
@@ -79,7 +81,7 @@ class MatchedPairs(SingleOddsRatio):
         freq_weights: Column | None = None,
         subset: Subset | None = None,
         missing: Missing = "drop",
-    ) -> "MatchedPairs":
+    ) -> MatchedPairs:
         """Count the pairs from a frame with one pair in each row.
 
         Parameters
@@ -115,7 +117,7 @@ class MatchedPairs(SingleOddsRatio):
         4.0
         """
 
-        def read() -> counts.Counts:
+        def read() -> counts.FourfoldCounts:
             if case_exposure is None or control_exposure is None:
                 raise ValueError("Name two columns: the case's exposure and the control's.")
             rows = Rows(Source.of(data), subset)
@@ -147,7 +149,7 @@ class MatchedPairs(SingleOddsRatio):
             rows.drop_incomplete(missing)
             kinds = (3 - 2 * rows["case"] - rows["control"]).astype(int)
             pairs = np.bincount(kinds, rows.get("freq_weights"), 4)
-            return counts.Counts(_PAIRS * pairs, pd.RangeIndex(0), exposure.comparison)
+            return counts.FourfoldCounts(_PAIRS * pairs, pd.RangeIndex(0), exposure.comparison)
 
         return cls._of(read)
 
@@ -162,7 +164,7 @@ class MatchedPairs(SingleOddsRatio):
         exposed: Label | None = None,
         subset: Subset | None = None,
         missing: Missing = "drop",
-    ) -> "MatchedPairs":
+    ) -> MatchedPairs:
         """Count the pairs from rows of people.
 
         Pairs that lack a member are dropped and counted. A larger set is an error.
@@ -191,7 +193,7 @@ class MatchedPairs(SingleOddsRatio):
             The complete pairs.
         """
 
-        def read() -> counts.Counts:
+        def read() -> counts.FourfoldCounts:
             if groups is None:
                 raise ValueError("MatchedPairs needs groups=, the column that names the pair.")
             exposure = counts.BinaryExposure(exposed)
@@ -222,7 +224,7 @@ class MatchedPairs(SingleOddsRatio):
                     f"Dropped {plural(len(labels) - int(whole.sum()), 'pair')} with a member "
                     "missing."
                 )
-            return counts.Counts(cells[:, whole], kept[whole], exposure.comparison)
+            return counts.FourfoldCounts(cells[:, whole], kept[whole], exposure.comparison)
 
         return cls._of(read)
 

@@ -1,5 +1,7 @@
 """Counts and odds ratios at each level of an exposure."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Absolute risks at each level of an exposure, from a known overall risk."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Literal
 

@@ -1,5 +1,7 @@
 """Stratified 2x2 tables."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
@@ -11,7 +13,7 @@ from .._core import tables as formulas
 from .._core.arrays import Array, critical_value
 from .._data.arguments import Column, Frame, Label, Matrix, Subset
 from .._data.fourfold import counts
-from .._data.fourfold.orientation import Layout, Side
+from .._data.fourfold.orientation import Orientation, Side
 from .._data.frames import Source
 from .._data.rows import Missing, Rows
 from .._fit.answers import estimates
@@ -83,13 +85,13 @@ class StratifiedTables(AcrossStrata):
         case: Label | None = None,
         exposed: Label | None = None,
     ) -> None:
-        def read() -> counts.Counts:
-            layout = Layout(outcome, case, exposed)
-            cells, labels, comparison = counts.from_tables(tables, strata_axis, layout)
+        def read() -> counts.FourfoldCounts:
+            orientation = Orientation(outcome, case, exposed)
+            cells, labels, comparison = counts.from_tables(tables, strata_axis, orientation)
             if shift_zeros and not cells.all():
                 note("0.5 was added to each cell of the tables that had a zero.")
                 cells = cells + 0.5 * (cells == 0).any(axis=0)
-            return counts.Counts(cells, labels, comparison)
+            return counts.FourfoldCounts(cells, labels, comparison)
 
         self._load(read)
 
@@ -105,7 +107,7 @@ class StratifiedTables(AcrossStrata):
         freq_weights: Column | None = None,
         subset: Subset | None = None,
         missing: Missing = "drop",
-    ) -> "StratifiedTables":
+    ) -> StratifiedTables:
         """Count the tables from rows of people or of counts.
 
         Parameters
@@ -164,7 +166,7 @@ class StratifiedTables(AcrossStrata):
         cells: Sequence[str] | None = None,
         subset: Subset | None = None,
         missing: Missing = "drop",
-    ) -> "StratifiedTables":
+    ) -> StratifiedTables:
         """Read the tables from a frame with one in each row.
 
         Parameters
@@ -188,14 +190,14 @@ class StratifiedTables(AcrossStrata):
             A table for each row, or for each stratum.
         """
 
-        def read() -> counts.Counts:
+        def read() -> counts.FourfoldCounts:
             rows = Rows(Source.of(data), subset)
             counts.read_cells(rows, cells, strata)
             rows.drop_incomplete(missing)
             codes, labels = (
                 (np.arange(len(rows)), rows.index) if strata is None else rows.groups("strata")
             )
-            return counts.Counts(
+            return counts.FourfoldCounts(
                 np.array([np.bincount(codes, rows[role]) for role in counts.CELLS]), labels
             )
 
@@ -211,7 +213,7 @@ class StratifiedTables(AcrossStrata):
         *,
         case: Label | None = None,
         exposed: Label | None = None,
-    ) -> "StratifiedTables":
+    ) -> StratifiedTables:
         """Count the tables from rows of people, with the arguments that statsmodels takes.
 
         Parameters
@@ -292,7 +294,9 @@ class StratifiedTables(AcrossStrata):
 
     def _overall(self, alpha: float, method: Method) -> pd.DataFrame:
         crude = self._of(
-            lambda: counts.Counts(self._all_cells.sum(axis=1, keepdims=True), self._labels[:1])
+            lambda: counts.FourfoldCounts(
+                self._all_cells.sum(axis=1, keepdims=True), self._labels[:1]
+            )
         )
         # For one table the Robins-Greenland-Breslow limits are Woolf's.
         usual: Method = "rgb" if 0 < crude.oddsratio_pooled < np.inf else "exact"
@@ -343,7 +347,7 @@ class StratifiedTables(AcrossStrata):
         """
         return self._named(self._beside(self.by_stratum(alpha), self._overall(alpha, method)))
 
-    def plot_forest(self, alpha: float = 0.05, *, ax: "Axes | None" = None) -> "Figure":
+    def plot_forest(self, alpha: float = 0.05, *, ax: Axes | None = None) -> Figure:
         """Draw the stratum, crude and pooled odds ratios with their limits, on a log axis.
 
         Parameters

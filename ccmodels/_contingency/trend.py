@@ -1,5 +1,7 @@
 """Mantel's test for a trend in the odds with dose."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -15,11 +17,10 @@ from .._data.rows import Missing
 from .._data.values.censored_text import NUMBER
 from .._data.values.columns import Clean, as_numbers, encode, ranks_among
 from .._data.values.levels import level_text, unexposed_level
-from .._fit.answers import HypothesisTest
+from .._fit.answers import Alternative, HypothesisTest, score_test
 from .._support.notes import note, public, recorded, warn
 from .._support.text import listing
 from ..exceptions import DataError
-from .score_test import Alternative, score_test
 
 Scores: TypeAlias = Mapping[Any, float] | pd.Series | Sequence[float]
 

@@ -1,5 +1,7 @@
 """One 2x2 table."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import pandas as pd
@@ -7,7 +9,7 @@ import pandas as pd
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Label, Matrix, Subset
 from .._data.fourfold import counts
-from .._data.fourfold.orientation import Layout, Side
+from .._data.fourfold.orientation import Orientation, Side
 from .._data.rows import Missing
 from .._fit.answers import estimates
 from .._report.renderer import Summary
@@ -115,7 +117,7 @@ class SingleOddsRatio(Tables):
         default = self._default_method.replace("rgb", "woolf")
         methods = dict.fromkeys([default, "exact", "midp", "score"])
         rows = {
-            _METHOD_NAMES[method] + " (default)" * (method == default): (
+            _METHOD_NAMES[method] + (" (default)" if method == default else ""): (
                 self.oddsratio_cml if method in ("exact", "midp") else self.oddsratio,
                 *self._limits(alpha, method),
             )
@@ -180,7 +182,7 @@ class TwoByTwo(SingleOddsRatio):
         case: Label | None = None,
         exposed: Label | None = None,
     ) -> None:
-        self._load(lambda: counts.from_tables([table], None, Layout(outcome, case, exposed)))
+        self._load(lambda: counts.from_tables([table], None, Orientation(outcome, case, exposed)))
 
     @classmethod
     def from_formula(
@@ -193,7 +195,7 @@ class TwoByTwo(SingleOddsRatio):
         freq_weights: Column | None = None,
         subset: Subset | None = None,
         missing: Missing = "drop",
-    ) -> "TwoByTwo":
+    ) -> TwoByTwo:
         """Count the table from rows of people or of counts.
 
         Parameters

@@ -41,7 +41,7 @@ class FollowUp(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Influence:
+class UnitInfluence:
     """How far each independent unit moves an estimate; the variance is the sum of the squares.
 
     Values come for each unit, and then for one unsampled person of each sampling stratum.
@@ -104,7 +104,7 @@ class HazardSteps:
     mean: Array  # (parameters, steps): the gradient of the log of each risk set's total
     follow_up: FollowUp
     # Without it the error is a martingale's: size**2 / count a step, independent of the estimates.
-    influence: Influence | None = None
+    influence: UnitInfluence | None = None
 
 
 def sampled_set_steps(risks: FittedRisks, case: Array) -> HazardSteps:
@@ -141,12 +141,12 @@ def step_influence(
     laid_out: Array,
     coefficients: Array,
     stand_ins: StandIns | None = None,
-) -> Influence:
+) -> UnitInfluence:
     """The influence on `breslow_steps`, given that on the coefficients."""
     sums = sets.steps(log_risk, jacobian[:0])
     total = sums.total[sets.last[sets.events] - 1]
     risk = sets.weight * np.exp(log_risk - sums.shift)
-    return Influence(units, laid_out, sets, total, risk, coefficients, stand_ins)
+    return UnitInfluence(units, laid_out, sets, total, risk, coefficients, stand_ins)
 
 
 def coefficient_influence(

@@ -17,9 +17,9 @@ from ..exceptions import DataError, UnsupportedError
 from .formula.expressions import names_in, states_reference
 from .formula.factors import Columns
 from .formula.kinds import check_zone
-from .formula.penalised import MARK, is_whole_call
 from .formula.size import check_new_rows
-from .formula.terms import Term, Terms
+from .formula.splines import MARK, is_whole_call
+from .formula.terms import Term, TermList
 from .frames import Source
 from .rows import Rows
 
@@ -33,13 +33,13 @@ _ROLES: dict[str, Role] = {
 }
 
 
-class Coding(NamedTuple):
+class FactorLevels(NamedTuple):
     levels: tuple[Any, ...] | None
     stated: int | None  # the position of the reference, if the formula names it
     uncoded: int | None  # that of the level at which its columns are zero, if there is one
 
 
-def _penalised(prefix: str, term: Term, terms: Terms, role: Role) -> list[Parameter]:
+def _penalised(prefix: str, term: Term, terms: TermList, role: Role) -> list[Parameter]:
     """The parameters of a term that is a penalised spline; none for any other."""
     codes = {code for piece in term.pieces for code, _ in piece}
     found = [m[MARK] for c in codes for m in terms.factors[c].transforms.values() if MARK in m]
@@ -62,7 +62,7 @@ def _penalised(prefix: str, term: Term, terms: Terms, role: Role) -> list[Parame
 class Predictor:
     """Everything needed to turn rows of data into log relative risks. It holds no rows."""
 
-    parts: dict[str, Terms]  # by the prefix of their parameters: "", "loglinear_", "modifier_"
+    parts: dict[str, TermList]  # by the prefix of their parameters: "", "loglinear_", "modifier_"
     whole: Risk  # over all the columns, cancelled ones too
     intercept: str | None  # its name, if it has a column before those of the parts
     kept: Array  # the columns that did not cancel
@@ -70,7 +70,7 @@ class Predictor:
     @classmethod
     def of(
         cls,
-        parts: dict[str, Terms],
+        parts: dict[str, TermList],
         form: Form,
         intercept: str | int | None,
         mixture: float | None = None,
@@ -83,7 +83,7 @@ class Predictor:
         modified = modified or {}
         choose("form", form, Form)
         kind, name = FORMS[form], intercept if isinstance(intercept, str) else None
-        parameters = [Parameter("intercept")] * (name is not None)
+        parameters = [Parameter("intercept")] if name is not None else []
         for prefix, terms in parts.items():
             role = "modifier" if prefix in modified else _ROLES.get(prefix, kind.main_role)
             if role == "excess":
@@ -217,9 +217,9 @@ class Predictor:
         ]
         return [j for j, term in enumerate(self.terms) if term in having]
 
-    def levels_of(self, variable: str) -> Coding:
+    def levels_of(self, variable: str) -> FactorLevels:
         """How a variable is coded, if the formula takes it as categories."""
-        found = Coding(None, None, None)
+        found = FactorLevels(None, None, None)
         for terms in self.parts.values():
             for code, contrast in (p for t in terms.terms for piece in t.pieces for p in piece):
                 factor = terms.factors[code]
@@ -227,8 +227,8 @@ class Predictor:
                     uncoded = np.flatnonzero(~contrast.any(axis=1))
                     zero = int(uncoded[0]) if len(uncoded) == 1 else found.uncoded
                     if len(uncoded) == 1 and states_reference(factor.code):
-                        return Coding(factor.levels, zero, zero)
-                    found = Coding(factor.levels, None, zero)
+                        return FactorLevels(factor.levels, zero, zero)
+                    found = FactorLevels(factor.levels, None, zero)
         return found
 
     def factor_values(self, columns: Columns, size: int) -> dict[str, dict[str, Array]]:

@@ -27,11 +27,10 @@ from .formula.factors import (
 )
 from .formula.kinds import kind_of
 from .formula.structure import filled_columns
-from .frames import Source
-from .labels import stored_value_labels
+from .frames import Source, stored_value_labels
 from .outcome_columns import check_names
 from .values.columns import Clean, as_binary, as_counts, clean, declared_levels, encode, is_missing
-from .values.zones import is_zoned
+from .values.dates import is_zoned
 
 Missing = Literal["drop", "raise", "none"]
 Convert = Callable[[Clean, str], Any]
@@ -173,7 +172,7 @@ class Rows:
                         )
 
     def headcount(self) -> Array | None:
-        """How many people each row stands for; None if always one."""
+        """Each row's frequency weight, the people that it stands for; None if always one."""
         roles = [role for role in ("freq_weights", "set_counts") if role in self.names]
         if not roles and "cases" not in self.names and "id" not in self.names:
             return None
@@ -188,7 +187,7 @@ class Rows:
         return None if (people == 1).all() else np.nan_to_num(people)
 
     def setting(self, codes: Iterable[str], people: Array | None) -> Setting:
-        """What some expressions need to know about these rows."""
+        """The dtypes, index and frequency weights with which to evaluate some expressions."""
         names = {n for code in codes if names_in(code).plain is None for n in names_in(code).values}
         kinds = {
             name: kind_of(self.source.column(name), values)

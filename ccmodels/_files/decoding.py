@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from .._support.extras import require
+from .._support.options import require
 from .reading import Reading
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.

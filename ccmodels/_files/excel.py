@@ -9,7 +9,7 @@ from zipfile import BadZipFile, ZipFile
 
 import pandas as pd
 
-from .._support.extras import require
+from .._support.options import require
 from .._support.text import listing
 from .cells import typed
 from .layout import table

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._support.extras import require
 from .._support.notes import warn
+from .._support.options import require
 from ..exceptions import DataError
-from .value_labels import with_labels
+from .reading import with_labels
 
 _PROGRAMS = {
     "dta": "Stata",

@@ -11,7 +11,7 @@ import pandas as pd
 from .._data.formula.kinds import zone_of
 from .._data.values.dates import read_date
 from ..exceptions import DataError
-from .value_labels import category_names, with_labels
+from .reading import category_names, with_labels
 
 
 def as_lists(missing_codes: Any) -> dict[str, list[Any]] | list[Any]:

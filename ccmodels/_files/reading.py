@@ -1,9 +1,12 @@
-"""One reading of a text file or workbook: what the user said, and what had to be inferred."""
+"""One reading of a file: what the user said, what had to be inferred, and its value labels."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from ..exceptions import DataError
 
@@ -39,3 +42,19 @@ class Reading:
         if isinstance(codes, str) or not hasattr(codes, "__iter__"):
             codes = [codes]
         return {code.strip() for code in codes if isinstance(code, str)}
+
+
+def category_names(labels: Mapping[Any, str]) -> dict[Any, str]:
+    """Each code's category. Codes that share a label stay apart, as in Stata and SPSS."""
+    uses = Counter(labels.values())
+    return {code: text if uses[text] == 1 else f"{text} ({code})" for code, text in labels.items()}
+
+
+def with_labels(column: pd.Series, labels: Mapping[Any, str]) -> pd.Series:
+    """Categories in the order of their codes, if every value has a label; otherwise the codes."""
+    positions, codes = pd.factorize(column, sort=True)
+    names = category_names(labels)
+    if len(codes) == 0 or any(code not in names for code in codes):
+        return column
+    values = pd.Categorical.from_codes(positions, [names[code] for code in codes])
+    return pd.Series(values, index=column.index, name=column.name)

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,10 @@ from scipy.special import chdtrc, ndtr
 
 from .._core.arrays import Array, critical_value
 from .._saving.state import Saved
+from .._support.options import choose
 from .._support.text import number, probability
+
+Alternative = Literal["two-sided", "greater", "less"]
 
 
 @dataclass(frozen=True, repr=False)
@@ -99,3 +102,28 @@ def delta_variance(gradient: Array, cov: Array) -> Array:
     with np.errstate(all="ignore"):
         variance = (cov[np.ix_(known, known)] @ gradient[known] * gradient[known]).sum(axis=0)
     return np.where(gradient[~known].any(axis=0), np.nan, np.maximum(variance, 0.0))
+
+
+def score_test(
+    score: float,
+    variance: float,
+    name: str,
+    null: str,
+    alternative: Alternative,
+    correction: float = 0.0,
+) -> HypothesisTest:
+    """A chi-squared test on one degree of freedom, or either tail of its signed root."""
+    choose("alternative", alternative, Alternative)
+    side = {"greater": 1, "less": -1}.get(alternative)
+    shrunk = (
+        np.sign(score) * max(abs(score) - correction, 0.0)
+        if side is None
+        else score - side * correction
+    )
+    z = float(shrunk / np.sqrt(variance))
+    pvalue = chi_squared(z**2, 1, name, null).pvalue if side is None else float(ndtr(-side * z))
+    return HypothesisTest(z**2, pvalue, 1, name + sided(alternative), null, z=z)
+
+
+def sided(alternative: str) -> str:
+    return "" if alternative == "two-sided" else f", one-sided ({alternative})"

@@ -1,17 +1,21 @@
-"""What is known of a model without anybody's row. It outlasts `remove_data`."""
+"""A model's metadata, which holds no person's values and outlasts `remove_data`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.designs.base import Declaration
+from .._core.designs.base import DesignFacts
 from .._data.arguments import Label
+from .._data.formula.captured import without_long
 from .._data.predictor import Predictor
+from .._saving.migrations import without_examples
+from .._saving.plain import Removed
 from .._saving.state import record
 
 Keyword = Literal["groups", "offset", "freq_weights", "person_time"]
+_MOST_LEVELS = 50
 
 
 @record("keywords")
@@ -32,7 +36,7 @@ class Keywords:
 
 @record("cells")
 @dataclass(frozen=True, eq=False)
-class Cells:
+class CrossClassification:
     """The cells of a classification, in the order of the rows of covariates."""
 
     labels: pd.Index
@@ -42,9 +46,9 @@ class Cells:
 
 @record("description")
 @dataclass(frozen=True, eq=False)
-class Description:
+class ModelMetadata:
     predictor: Predictor
-    declared: Declaration
+    declared: DesignFacts
     formula: str | None
     outcome: str
     labelled: bool
@@ -53,7 +57,7 @@ class Description:
     dropped: dict[str, str]  # lines of the summary's header, after the design's
     notes: tuple[str, ...]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # for the summary
-    cells: Cells | None = None
+    cells: CrossClassification | None = None
     random_labels: pd.Index | None = None  # of the groups that share a random effect
     labels: dict[str, str] = field(default_factory=dict)  # of the data's columns
     n_incomplete: int = 0  # the rows dropped for missing values; not known in older files
@@ -66,3 +70,33 @@ class Description:
             cells, strata = self.cells.labels.to_frame(index=False), list(self.cells.strata)
             free = 2 * (len(cells) - (len(cells[strata].drop_duplicates()) if strata else 1))
         return free - len(self.predictor.kept)
+
+
+def without_people(values: dict[str, Any], description: ModelMetadata, rows: int) -> dict[str, Any]:
+    """Named values, without any collection in them that is long enough to have one for each row."""
+    keywords = description.keywords
+    if len(keywords.outcome) == 2 or keywords.freq_weights or "freq_weights" in keywords.arrays:
+        rows = max(rows, _MOST_LEVELS)  # a short table of counts may have a row for each level
+    return {name: without_long(value, rows, Removed(name)) for name, value in values.items()}
+
+
+def anonymous(description: ModelMetadata, rows: int) -> ModelMetadata:
+    """The description of a model of so many rows, with nothing of any one person."""
+
+    def cleared(values: dict[str, Any]) -> dict[str, Any]:
+        return without_people(values, description, rows)
+
+    parts = {}
+    for prefix, terms in description.predictor.parts.items():
+        factors = {
+            code: replace(f, transforms={key: cleared(v) for key, v in f.transforms.items()})
+            for code, f in terms.factors.items()
+        }
+        parts[prefix] = replace(terms, factors=factors, environment=cleared(terms.environment))
+    keywords = description.keywords
+    return replace(
+        description,
+        predictor=replace(description.predictor, parts=parts),
+        keywords=replace(keywords, environment=cleared(keywords.environment)),
+        notes=without_examples(description.notes),
+    )

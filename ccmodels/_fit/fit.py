@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.arrays import Array
-from .._core.designs.base import Declaration, Design
+from .._core.designs.base import Design, DesignFacts
 from .._core.likelihood import Likelihood
 from .._core.risks import Risk
 from .._core.solve.estimation import Estimate, Variance, likelihood_of
@@ -17,23 +17,22 @@ from .._data.predictor import Predictor
 from .._saving.state import record
 from ..exceptions import UnsupportedError
 from .answers import HypothesisTest
-from .description import Description
+from .description import ModelMetadata, anonymous
 from .labelled import in_order
-from .observations import Observations
-from .removal import anonymous
+from .observations import ModelFrame
 
 Penalty = Literal[None, "firth"]
 
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """A model, ready to be fitted."""
+    """A model before fitting: its metadata, and its model frame."""
 
-    description: Description
-    observations: Observations | None  # None once the data are removed
+    description: ModelMetadata
+    observations: ModelFrame | None  # None once the data are removed
 
     @property
-    def observed(self) -> Observations:
+    def observed(self) -> ModelFrame:
         if self.observations is None:
             raise UnsupportedError(
                 "This needs the data, which remove_data() took out. Fit the model again."
@@ -49,7 +48,7 @@ class Specification:
         return self.problem.design
 
     @property
-    def declared(self) -> Declaration:
+    def declared(self) -> DesignFacts:
         return self.description.declared
 
     @property
@@ -115,7 +114,7 @@ class Fingerprint:
 @record("support")
 @dataclass(frozen=True, eq=False)
 class Support:
-    """Which comparisons the data can bear."""
+    """What is estimable: the ranges of the data, and the terms absorbed or aliased."""
 
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)  # of numeric variables
     matched: tuple[str, ...] = ()  # the variables whose own effect the design absorbs
@@ -127,7 +126,7 @@ class Support:
 @record("remembered")
 @dataclass(eq=False)
 class Remembered:
-    """Answers that took a refit or the data. They outlast `remove_data`."""
+    """A cache of results that need a refit or the data. It outlasts `remove_data`."""
 
     # By the parameters held at zero, and whether the likelihood is penalised.
     held_logliks: dict[tuple[tuple[int, ...], bool], float] = field(default_factory=dict)
@@ -201,7 +200,7 @@ class Fit(Specification):
     @property
     def term_ratio(self) -> str:
         """What those ratios are called."""
-        return "background " * bool(len(self.risk.background)) + self.declared.ratio
+        return ("background " if len(self.risk.background) else "") + self.declared.ratio
 
     @property
     def listed_ratios(self) -> Array:
@@ -240,3 +239,26 @@ class Fit(Specification):
             observations=None,
             variance=replace(self.variance, clusters=None),
         )
+
+
+def separation_remedy(model: Specification, profile: bool = False) -> str:
+    """With `profile`, the limits of the profile likelihood are offered first."""
+    risk = model.risk
+    firth = (
+        model.observations is not None
+        and "penalty" in model.design.offers
+        and model.declared.likelihood_kind == "full"
+    )
+    merge = "Use the profile limits, or merge" if profile else "Merge"
+    if len(risk.background):
+        return (
+            f"{merge} sparse levels of loglinear= and modifiers=. The background rate tends to "
+            "zero in a level that has no events, or whose events the excess alone can explain."
+        )
+    if risk.is_loglinear and not firth:
+        return f"{merge} sparse levels."
+    first = "Use the profile limits, merge" if profile else "Merge"
+    if risk.is_loglinear:
+        return f"{first} sparse levels, or fit with penalty='firth'."
+    penalised = " with penalty='firth'" if firth else ""
+    return f"{first} sparse levels, fit fewer terms, or fit a log-linear model{penalised}."

@@ -18,8 +18,7 @@ from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
 from .answers import HypothesisTest
 from .derivatives import evaluate
-from .fit import Fit, Penalty, Settings, Specification
-from .separation import separation_remedy
+from .fit import Fit, Penalty, Settings, Specification, separation_remedy
 from .smooths import check_smooths, refuse_smooths
 
 CovType = Literal[None, "nonrobust", "HC0", "cluster"]
@@ -28,7 +27,7 @@ _METHODS = ("newton", "nm", "bfgs", "lbfgs", "powell", "cg", "ncg", "basinhoppin
 
 
 class Solved(NamedTuple):
-    """The estimate, and what some designs work out beside it."""
+    """The estimate, with any random effects or test of the strata."""
 
     estimate: Estimate
     random: RandomFit | None = None

@@ -57,7 +57,7 @@ def warn_if_reordered(
     meant = sorted(places, key=lambda j: written.index(terms[j]))
     if (given[places] != given[meant]).any():
         made = [f"{name!r}: {value:g}" for name, value in zip(predictor.names, given, strict=True)]
-        shown = ", ".join(made[:12] + ["..."] * (len(made) > 12))
+        shown = ", ".join(made[:12] + (["..."] if len(made) > 12 else []))
         warn(
             "values-by-position",
             f"{what} was read by position as {{{shown}}}, which is not the order in which the "

@@ -1,4 +1,4 @@
-"""The rows that a model read, and the way to further columns of the same rows."""
+"""The model frame: the rows that a model read, and the way to their other columns."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -63,7 +63,7 @@ class _SavedColumns(Source):
 
 @record("observations")
 @dataclass(frozen=True, eq=False)
-class Observations:
+class ModelFrame:
     source: Source
     positions: Array | None  # of the complete rows
     used: tuple[str, ...]  # the columns of the frame that the model read
@@ -83,13 +83,13 @@ class Observations:
         assert self.subtypes is not None
         return self.subtypes
 
-    def for_saving(self) -> "Observations":
+    def for_saving(self) -> "ModelFrame":
         records = [draw.evidence[0] for draw in self.source.draws if draw.is_from_text]
         frame = self.source.columns(list(dict.fromkeys([*self.used, *records])))
         frame = frame.astype(dict.fromkeys(records, "category"))  # so that its text is saved once
         return replace(self, source=Source(frame, self.source.indexed))
 
-    def after_loading(self) -> "Observations":
+    def after_loading(self) -> "ModelFrame":
         return replace(self, source=_SavedColumns(self.source.frame, self.source.indexed))
 
     def rows(self) -> Rows:

@@ -32,7 +32,7 @@ Proposal = Callable[[Array], tuple[Array, Array | float]]
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What all the chains share. They only read it."""
+    """The data and models that all the chains share, read-only."""
 
     problem: Problem
     contributions: Contributions

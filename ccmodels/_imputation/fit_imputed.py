@@ -1,5 +1,7 @@
 """The public function: impute, fit each completed study, and pool."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -14,7 +16,7 @@ from .._fit.fitting import choose_variance
 from .._fit.holders import HoldsFit, specification_of
 from .._models.base import Model
 from .._models.reading import FormulaInput
-from .._pooling.pooled import Imputation, ImputedVariable
+from .._pooling.fits import Imputation, ImputedVariable
 from .._results.pooled import PooledResults, pooled_results
 from .._support.notes import public, recorded, warn
 from .._support.options import whole_number

@@ -26,8 +26,7 @@ from .chain import Task
 from .detection_limits import LimitReader, censored, put_below_limits
 from .people import People, for_model
 from .recomputing import Recomputer
-from .scales import on_best_scale
-from .variables import Continuous, Discrete, Variable, classify
+from .variables import Continuous, Discrete, Variable, classify, on_best_scale
 
 _FORMULAS = ("loglinear", "modifiers")  # the keywords whose columns are covariates
 _NEVER = "Outcomes, sets, times and offsets are never imputed."

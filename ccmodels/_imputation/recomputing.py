@@ -17,7 +17,7 @@ Factors = dict[str, dict[str, Array]]  # by part of the model and by expression
 
 @dataclass(frozen=True, eq=False)
 class Recomputer:
-    """The terms as the model learnt them, with the values of factors that never change."""
+    """Recomputes the design matrix as values are imputed, caching the complete factors."""
 
     predictor: Predictor
     columns: Mapping[str, Clean]  # by row, at the start

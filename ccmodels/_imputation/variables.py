@@ -2,13 +2,13 @@
 
 import ast
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import boxcox, inv_boxcox, ndtri
+from scipy.special import boxcox, inv_boxcox, ndtr, ndtri
 
 from .._core.arrays import Array
 from .._data.formula.expressions import names_in
@@ -20,11 +20,14 @@ FEW_VALUES = 12  # a number with no more distinct values than this is imputed as
 _MOST_LEVELS = 30
 POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _LOGARITHMS = ("log", "log2", "log10", "log1p")
+# Lilliefors' 1% point for the largest gap between two distribution functions, times root n.
+_MISFIT = 1.03
+_POINTS = 60  # at which they are compared
 
 
 @dataclass(frozen=True, eq=False)
 class Discrete:
-    """A variable that keeps to the values seen. It is held as positions among them."""
+    """A variable restricted to its observed values, and held as codes for them."""
 
     name: str
     values: Array  # of each person; where `unknown`, only a start
@@ -42,7 +45,7 @@ class Discrete:
 
 
 class Ranks(NamedTuple):
-    """Normal scores of the values seen, and those at which one value gives way to the next."""
+    """Normal scores of the observed values, and the thresholds between them."""
 
     scores: Array
     edges: Array
@@ -55,7 +58,7 @@ class Ranks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Continuous:
-    """A number that is normal on some scale, perhaps beside a lump at zero."""
+    """A variable that is normal after a transformation, perhaps with a point mass at zero."""
 
     name: str
     values: Array  # of each person, in the user's units; where `unknown`, only a start
@@ -163,3 +166,49 @@ def arguments_of(predictor: Predictor, functions: Sequence[str]) -> set[str]:
                     if called in functions:
                         found.update(names_in(ast.unparse(inner)).values)
     return found
+
+
+def on_best_scale(
+    variable: Variable, everything: Sequence[Variable], terms: Array, modelled: Array
+) -> Variable:
+    """The variable, restricted to its observed values if heaped, and as normal scores if skewed.
+
+    Imputed values of the wrong shape differ from the observed ones. Where more controls than cases
+    are imputed, a threshold, a spline or quantile groups would take that for an effect. `terms` are
+    the analysis's columns that do not involve the variable, by person.
+    """
+    if not isinstance(variable, Continuous) or variable.below is not None:
+        return variable
+    known = ~variable.unknown & (variable.values > 0 if variable.has_zeros else True)
+    seen, place = np.unique(variable.values[known], return_inverse=True)
+    if not variable.unknown.any() or len(seen) < 3 or (known & modelled).sum() < 20:
+        return variable
+    if len(seen) < known.sum() / 2 or (seen % 1 == 0).all():
+        variable = replace(variable, grid=seen)
+    # Cases outside a subcohort show which values are possible, but not how common they are.
+    ranks = Ranks.of(np.bincount(place, np.where(modelled[known], 1.0, 0.01)))
+    # A start may have come from someone outside the study, and so lie beyond these ranks.
+    is_zero = variable.has_zeros & (variable.values == 0)
+    start = np.where(is_zero, 0.0, np.clip(variable.values, seen[0], seen[-1]))
+    ranked = replace(variable, values=start, grid=seen, ranks=ranks)
+    others = [v.predictors(v.values) for v in everything if v.name != variable.name]
+    x = np.vstack([np.ones(len(known)), *others, terms])
+    own, by_rank = (_misfit(v, seen, x, known & modelled) for v in (variable, ranked))
+    return ranked if own > max(_MISFIT, by_rank) else variable
+
+
+def _misfit(variable: Continuous, seen: Array, x: Array, rows: Array) -> float:
+    """How far the values are from those that their regression would give the same people."""
+    values, x = variable.values[rows], x[:, rows].T
+    y = variable.scaled(values)
+    slopes, _, rank, _ = np.linalg.lstsq(x, y, rcond=None)
+    means = x @ slopes
+    sd = np.sqrt(((y - means) ** 2).sum() / max(len(y) - rank, 1)) + 1e-300
+    at = np.searchsorted(seen, np.quantile(values, np.linspace(0, 1, _POINTS)))
+    at = np.unique(np.clip([at - 1, at], 0, len(seen) - 2))
+    edges = replace(variable, grid=seen).edges[at]
+    gaps = [
+        ndtr((edge - means) / sd).mean() - (values <= value).mean()
+        for edge, value in zip(edges, seen[at], strict=True)
+    ]
+    return float(np.abs(gaps).max() * np.sqrt(len(y)))

@@ -12,9 +12,8 @@ from .._core.arrays import Array
 from .._core.designs.base import Resample
 from .._core.solve.estimation import Variance, count_units, estimate, find_maximum, likelihood_of
 from .._core.solve.problem import Problem
-from .._fit.fit import Fit
+from .._fit.fit import Fit, separation_remedy
 from .._fit.fitting import check_enough
-from .._fit.separation import separation_remedy
 from .._fit.smooths import refuse_smooths
 from .._support.notes import recorded, warn
 from .._support.options import choose, whole_number

@@ -10,7 +10,7 @@ from .._core.designs.multinomial import Multinomials
 from .._core.solve.estimation import find_maximum
 from .._core.tables import third_factor
 from .._fit.answers import HypothesisTest, chi_squared, delta_variance, ratios
-from .._fit.description import Cells
+from .._fit.description import CrossClassification
 from .._fit.fit import Fit
 from .._fit.fitting import fit_model
 from .._fit.inference.likelihood_tests import lr_test
@@ -21,7 +21,7 @@ from .form_tests import wald_statistic
 from .goodness_of_fit import FitStatistic, fit_test
 
 
-def _cells(fit: Fit) -> Cells:
+def _cells(fit: Fit) -> CrossClassification:
     assert fit.description.cells is not None
     return fit.description.cells
 

@@ -40,7 +40,7 @@ def fit_test(observed: Array, expected: Array, df: int, method: FitStatistic) ->
                 "sparse-data",
                 f"{(expected < least).mean():.0%} of the fitted counts are below {least}, so the "
                 "p-value of this test of fit is unreliable. Use "
-                f"{'the Pearson test, ' * (least > 1)}coarser groups or compare_lr_test().",
+                f"{'the Pearson test, ' if least > 1 else ''}coarser groups or compare_lr_test().",
             )
     name = "Deviance test of fit" if method == "deviance" else "Pearson's test of fit"
     return replace(

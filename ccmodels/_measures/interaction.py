@@ -21,7 +21,7 @@ from .._fit.predict.comparison import (
     levels_of,
 )
 from .._fit.predict.support import fitted_variables
-from .._pooling.across import Fits, combine, in_each
+from .._pooling.fits import Fits, combine, in_each
 from .._pooling.rubin import average, covariances
 from .._support.notes import warn
 from .._support.options import choose

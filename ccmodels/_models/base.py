@@ -1,5 +1,7 @@
 """What all the models share: formulas, the likelihood in the user's units, and `fit`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any, ClassVar, Generic, NoReturn, TypeVar, cast
@@ -16,7 +18,7 @@ from .._fit.holders import HoldsSpecification
 from .._fit.predict import prediction
 from .._results.case_control import CaseControlResults
 from .._results.likelihood import LikelihoodResults
-from .._results.wald_tests import NO_ANOVA
+from .._results.statsmodels_members import NO_ANOVA
 from ..exceptions import UnsupportedError
 from .reading import FormulaInput
 

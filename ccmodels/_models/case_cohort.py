@@ -1,5 +1,7 @@
 """Case-cohort studies."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
@@ -11,12 +13,7 @@ from .._core.arrays import Array
 from .._core.designs.case_cohort import KEEP_CASES, CaseCohortSample, Estimator, whole_people
 from .._data.arguments import Column, Label, Matrix, Modifiers, Subset
 from .._data.checks.follow_up import check_entries, check_follow_up
-from .._data.follow_up.episodes import (
-    check_constant,
-    check_episodes,
-    drop_people,
-    follow_up,
-)
+from .._data.follow_up import check_constant, check_episodes, drop_people, follow_up
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, event_status, read_membership
 from .._data.sample_checks import refuse_ignored_strata

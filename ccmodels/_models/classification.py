@@ -1,5 +1,7 @@
 """Yanagawa's joint model of the controls' distribution and the odds ratios."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any, Literal, NoReturn
 
@@ -12,7 +14,7 @@ from .._core.solve.problem import Problem
 from .._data.arguments import Column, Label, Matrix, Subset
 from .._data.rows import Missing
 from .._data.sample_checks import check_sample
-from .._fit.description import Cells
+from .._fit.description import CrossClassification
 from .._results.classification import ClassificationResults
 from .._support.notes import note, public, recorded, warn
 from .._support.options import choose
@@ -113,7 +115,10 @@ class ClassificationModel(Model[ClassificationResults]):
             first = np.unique(cell, return_index=True)[1]
             rows.keep(np.isin(np.arange(nobs), first))
             order = np.argsort(first)
-            counts, cells = counts[:, order], Cells(labels[order], np.argsort(order), tuple(fixed))
+            counts, cells = (
+                counts[:, order],
+                CrossClassification(labels[order], np.argsort(order), tuple(fixed)),
+            )
             stratum, stratum_labels = rows.groups("strata")
             totals = group_sums(counts, stratum, len(stratum_labels))
             if not totals.all():

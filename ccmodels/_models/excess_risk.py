@@ -1,5 +1,7 @@
 """Excess relative risk models for several exposures."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from .._core.risks import FORMS

@@ -1,5 +1,7 @@
 """Berry's linear odds model."""
 
+from __future__ import annotations
+
 from .._data.arguments import Column, Label, Matrix, Modifiers, Subset
 from .._data.rows import Missing
 from .._results.case_control import CaseControlResults

@@ -1,5 +1,7 @@
 """Regression of the log odds ratio over a series of 2x2 tables."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal

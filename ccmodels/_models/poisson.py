@@ -1,5 +1,7 @@
 """Counts of events in person-time."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +10,7 @@ import numpy as np
 from .._core.designs.poisson import Counts
 from .._data.arguments import Column, Matrix, Parameters, Subset
 from .._data.checks.counts import check_equal_time
-from .._data.follow_up.events import (
-    as_events,
-    checked_cells,
-)
+from .._data.follow_up import as_events, checked_cells
 from .._data.predictor import Form
 from .._data.rows import Missing
 from .._data.sample_checks import warn_if_people_are_compared

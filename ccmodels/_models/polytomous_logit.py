@@ -1,5 +1,7 @@
 """Logistic regression for several kinds of case."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 

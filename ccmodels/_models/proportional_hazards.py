@@ -1,5 +1,7 @@
 """Whole cohorts."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +10,7 @@ from .._core.arrays import Array
 from .._core.designs.cohort import Cohort
 from .._data.arguments import Column, Label, Matrix, Subset
 from .._data.checks.follow_up import check_entries, check_follow_up
-from .._data.follow_up.episodes import (
-    check_episodes,
-    follow_up,
-)
+from .._data.follow_up import check_episodes, follow_up
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, event_status
 from .._data.sample_checks import warn_if_not_a_cohort

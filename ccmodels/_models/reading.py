@@ -19,17 +19,16 @@ from .._data.containers import as_array, from_foreign
 from .._data.formula.expressions import Formula, Scope, caller_namespace, names_in, parse
 from .._data.formula.size import check_size
 from .._data.formula.terms import learn, plain_terms
-from .._data.frames import Source
-from .._data.labels import stored_labels
+from .._data.frames import Source, stored_labels
 from .._data.outcome_columns import check_array
 from .._data.predictor import Form, Predictor
 from .._data.rows import Rows
 from .._data.sampling_record import RECORD, remembered_texts
 from .._data.totals import check_rows
 from .._data.values.columns import Clean, as_numbers, is_declared
-from .._fit.description import Description, Keyword, Keywords
+from .._fit.description import Keyword, Keywords, ModelMetadata
 from .._fit.fit import Specification
-from .._fit.observations import CollinearColumns, Observations
+from .._fit.observations import CollinearColumns, ModelFrame
 from .._support.notes import warn
 from .._support.text import listing
 from ..exceptions import DataError
@@ -232,7 +231,7 @@ class Reader:
         wide = has_lasso and len(exog) > declared.sample_size - (declared.n_groups or 0)
         predictor, problem, collinear = drop_cancelled(predictor, whole_problem, wide)
         dropped = {**(dropped or {}), "Rows": rows.n_missing}
-        description = Description(
+        description = ModelMetadata(
             predictor,
             declared,
             self.formula,
@@ -249,7 +248,7 @@ class Reader:
         whole = rows.positions is None and exog.shape[1] == len(rows)
         copied = {name: problem.exog[j] for name, j in predictor.plain_columns.items() if whole}
         source = rows.source.owning(used, copied)
-        observations = Observations(
+        observations = ModelFrame(
             source, rows.positions, tuple(used), problem, selected=self.selected
         )
         return Specification(

@@ -1,5 +1,7 @@
 """Two-phase studies."""
 
+from __future__ import annotations
+
 from typing import Any, Literal
 
 import numpy as np

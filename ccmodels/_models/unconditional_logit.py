@@ -1,5 +1,7 @@
 """Logistic regression for unmatched studies."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from .._data.arguments import Column, Label, Matrix, Subset

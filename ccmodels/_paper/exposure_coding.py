@@ -15,7 +15,7 @@ from .._core.risks import Parameter
 from .._core.solve.problem import standardise
 from .._data.arguments import Label
 from .._data.checks.values import check_reference
-from .._data.formula.counted import quantiles
+from .._data.formula.weighted import quantiles
 from .._data.values.columns import Clean, as_labels, as_numbers, declared_levels, ranks_among
 from .._data.values.levels import level_text, unexposed_level
 from .._fit.fit import Fit
@@ -61,10 +61,10 @@ class Exposure:
 
 
 # An exposure in each imputation of one model. A model without imputation has one.
-Copies = Sequence[Exposure]
+ExposureByImputation = Sequence[Exposure]
 
 
-class Score(NamedTuple):
+class LinearRow(NamedTuple):
     """A row for a trend or a quantity."""
 
     level: str  # in the frame
@@ -81,7 +81,7 @@ class Coding:
     levels: tuple[Label, ...] = ()
     reference: int = 0
     cuts: Array | None = None
-    score: Score | None = None
+    score: LinearRow | None = None
 
     def codes(self, exposure: Exposure) -> Array:
         """The position of each row's level; -1 in rows that take no part."""
@@ -160,7 +160,7 @@ def read_exposure(fit: Fit, name: str, within: str | None = None) -> Exposure:
     return replace(exposure, own=own)
 
 
-def richest_first(copies: Copies) -> list[Exposure]:
+def richest_first(copies: ExposureByImputation) -> list[Exposure]:
     """The imputations, led by one that has the most levels, since a rare one may not be in all."""
     if len(copies) == 1:
         return list(copies)
@@ -205,7 +205,7 @@ def by_level(exposures: Sequence[Exposure], reference: Label | None, trend: bool
     if not labels.ordered:
         return Coding((levels.pop(position), *levels))
     steps = ranks_among(levels, declared_levels(first.fit.observed.source.column(name)))
-    ranks = Score("trend", "Trend, per level", 1.0, steps - steps[0])
+    ranks = LinearRow("trend", "Trend, per level", 1.0, steps - steps[0])
     has_trend = trend and len(levels) > 2 and not _are_windows(first, levels)
     return Coding(tuple(levels), position, score=ranks if has_trend else None)
 
@@ -220,7 +220,7 @@ def _are_windows(exposure: Exposure, levels: Sequence[Label]) -> bool:
 
 
 def by_quantile(
-    copies: Copies, count: int, reference: Label | None, per: float, trend: bool
+    copies: ExposureByImputation, count: int, reference: Label | None, per: float, trend: bool
 ) -> Coding:
     """The groups of all the imputations together, among which each person is shared equally."""
     name, tally = copies[0].name, copies[0].tally
@@ -253,7 +253,7 @@ def by_quantile(
         (f"{'' if everyone.min() == cuts[0] else '≤'}{texts[0]}", *inner, f">{texts[-1]}"),
         0 if reference is None else range(1, len(cuts) + 2).index(reference),  # type: ignore[arg-type]
         cuts,
-        Score("trend", f"Trend, per {_units(per)}", per, np.array(medians)) if trend else None,
+        LinearRow("trend", f"Trend, per {_units(per)}", per, np.array(medians)) if trend else None,
     )
 
 
@@ -312,12 +312,12 @@ def as_quantity(exposures: Sequence[Exposure], per: float | None) -> Coding:
                 f"{name!r} enters as a logarithm, so it is shown per doubling. Leave it out "
                 "of per=."
             )
-        return Coding(score=Score("per doubling", "Per doubling", 1.0, doubling=True))
+        return Coding(score=LinearRow("per doubling", "Per doubling", 1.0, doubling=True))
     per = per or 1.0
     # The unit is the variable's own, even if a term such as I(months / 12) rescales it.
     terms = (e.fit.predictor.plain_columns for e in exposures if len(e.own))
     of = "" if all(name in plain for plain in terms) else " as recorded"
-    return Coding(score=Score(f"per {level_text(float(per))}", f"Per {_units(per)}{of}", per))
+    return Coding(score=LinearRow(f"per {level_text(float(per))}", f"Per {_units(per)}{of}", per))
 
 
 def _scale(exposure: Exposure) -> Literal["linear", "log", None]:

@@ -12,21 +12,17 @@ from .._core.risks import LogLinear
 from .._fit.answers import two_sided
 from .._fit.fit import Fit
 from .._fit.inference.likelihood_tests import check_likelihood
-from .._fit.inference.limits import Interval, by_profile, limits, shown_pvalues
+from .._fit.inference.limits import Interval, by_profile, is_flat, limits, shown_pvalues
 from .._fit.variants import Variant, variant
 from .._measures.two_phase import omits_strata
-from .._pooling.limits import checked_limits
-from .._pooling.profile import profile_limits, profile_pvalue
+from .._pooling.limits import checked_limits, profile_limits, profile_pvalue
 from .._pooling.rubin import average, rubin
 from .._support.notes import warn
 from ..exceptions import UnsupportedError
-from .exposure_coding import Copies, Exposure, matched_on
+from .exposure_coding import Exposure, ExposureByImputation, matched_on
 
 Method = Literal[None, "wald", "profile", "exact", "midp"]
 EXACT = ("exact", "midp")
-
-# A log ratio with a larger standard error lies along a flat direction of the likelihood.
-_FLAT = 100.0
 
 
 class Ratios(NamedTuple):
@@ -50,7 +46,7 @@ def variables_of(fit: Fit, parameters: Array) -> tuple[str, ...]:
 
 
 def ratios(
-    copies: Copies,
+    copies: ExposureByImputation,
     columns: Sequence[Mapping[str, Array]],
     crude: bool,
     method: Method,
@@ -109,13 +105,6 @@ def refit_with(exposure: Exposure, columns: Mapping[str, Array], crude: bool) ->
             f"A fit for {exposure.name!r} did not converge, so its rows are not to be trusted.",
         )
     return new, np.where(found, added, -1)
-
-
-def is_flat(fit: Fit, places: Array) -> Array:
-    flat, chosen = np.zeros(len(places), dtype=bool), places[places >= 0]
-    spread = fit.se[chosen] * fit.problem.exog[chosen].std(axis=1)
-    flat[places >= 0] = (spread > _FLAT) & (fit.estimate.diverging[chosen] == 0)
-    return flat
 
 
 def ratios_of_one(

@@ -10,12 +10,12 @@ import pandas as pd
 
 from .._core.arrays import Array
 from .._data.arguments import Label
-from .._data.labels import labels_of
+from .._data.frames import labels_of
 from .._data.values.levels import level_words
 from .._fit.fit import Fit
 from .._fit.predict.comparison import warn_of_products
 from .._fit.predict.subtypes import has_subtypes
-from .._pooling.pooled import Pooled
+from .._pooling.fits import Fits
 from .._pooling.rubin import average
 from .._support.notes import recorded, warn
 from .._support.options import choose, proportion, whole_number
@@ -24,7 +24,7 @@ from ..exceptions import DataError, UnsupportedError
 from .contents import TableContents, as_effectiveness
 from .exposure_coding import (
     Coding,
-    Copies,
+    ExposureByImputation,
     NoComparison,
     NoSingleRatio,
     as_quantity,
@@ -38,7 +38,7 @@ from .exposure_coding import (
 )
 from .exposure_ratios import EXACT, Method, exact_inference, ratios
 from .footnotes import Findings, footnotes
-from .imputed_tables import Analysis, check_variable, fits_in
+from .imputed_tables import check_variable
 
 _NUMBERS = ["estimate", "lower", "upper", "pvalue"]
 
@@ -80,7 +80,7 @@ class _Row(NamedTuple):
 
 @recorded()  # so that a warning is given once, and not for each imputation
 def exposure_table(
-    analyses: Mapping[str, Analysis],
+    analyses: Mapping[str, Fits],
     exposures: str | Sequence[str] | None,
     quantiles: int | Mapping[str, int] | None,
     per: float | Mapping[str, float] | None,
@@ -95,14 +95,14 @@ def exposure_table(
     """The first fit gives the crude ratios, and the levels and cuts of all."""
     choose("method", method, Method)
     proportion("alpha", alpha)
-    fits = {key: fits_in(analysis)[0] for key, analysis in analyses.items()}
+    fits = {key: analysis.first for key, analysis in analyses.items()}
     first, leading = next(iter(fits.values())), next(iter(analyses.values()))
     if any(map(has_subtypes, fits.values())):
         raise UnsupportedError(
             "Subtypes fill the columns of a table, so they cannot stand beside other models. Call "
             "each fit's own exposure_table()."
         )
-    if method in EXACT and isinstance(leading, Pooled):
+    if method in EXACT and leading.is_pooled:
         raise UnsupportedError(
             "Exact limits cannot be pooled over imputations. Leave out method=, or for sparse "
             "levels say method='profile'."
@@ -148,28 +148,28 @@ def exposure_table(
 
 
 def code_exposures(
-    analyses: Mapping[str, Analysis],
+    analyses: Mapping[str, Fits],
     exposures: str | Sequence[str] | None,
     quantiles: int | Mapping[str, int] | None,
     per: float | Mapping[str, float] | None,
     trend: bool,
     reference: Label | Mapping[str, Label] | None,
-) -> tuple[Findings, dict[str, tuple[list[Copies], Coding]]]:
+) -> tuple[Findings, dict[str, tuple[list[ExposureByImputation], Coding]]]:
     """What cannot be shown; and each other exposure in each model, with its rows."""
-    fits = {key: fits_in(analysis)[0] for key, analysis in analyses.items()}
+    fits = {key: analysis.first for key, analysis in analyses.items()}
     names = _names(fits, exposures)
     options = (
         _Option("quantiles", quantiles, "numeric exposures"),
         _Option("per", per, "numeric exposures, shown as such or with a trend"),
         _Option("reference", reference, "exposures with levels"),
     )
-    found, coded = Findings(), dict[str, tuple[list[Copies], Coding]]()
+    found, coded = Findings(), dict[str, tuple[list[ExposureByImputation], Coding]]()
     for name in names:
         for analysis in analyses.values():
             check_variable(analysis, name)
         try:
-            read: list[Copies] = [
-                [read_exposure(fit, name) for fit in fits_in(each)] for each in analyses.values()
+            read: list[ExposureByImputation] = [
+                [read_exposure(fit, name) for fit in each.fits] for each in analyses.values()
             ]
             coded[name] = read, _coding(read, *options, trend)
         except NoComparison as error:
@@ -212,7 +212,11 @@ def _names(fits: Mapping[str, Fit], exposures: str | Sequence[str] | None) -> li
 
 
 def _coding(
-    models: Sequence[Copies], quantiles: _Option, per: _Option, reference: _Option, trend: bool
+    models: Sequence[ExposureByImputation],
+    quantiles: _Option,
+    per: _Option,
+    reference: _Option,
+    trend: bool,
 ) -> Coding:
     read = [*richest_first(models[0]), *chain(*models[1:])]
     name, numeric = read[0].name, is_quantity(read)
@@ -228,7 +232,12 @@ def _coding(
 
 
 def _rows(
-    copies: Copies, coding: Coding, crude: bool, method: Method, alpha: float, found: Findings
+    copies: ExposureByImputation,
+    coding: Coding,
+    crude: bool,
+    method: Method,
+    alpha: float,
+    found: Findings,
 ) -> Iterator[_Row]:
     exposure, name = copies[0], copies[0].name
     if coding.levels:
@@ -264,5 +273,5 @@ def _rows(
         totals = average([(e.tally.cases.sum(), e.tally.controls.sum()) for e in copies])
         cases, controls = (np.nan, np.nan) if coding.levels else totals
         # "Per unit" would invite the reader to multiply.
-        words = score.words + " (linear)" * (exposure.role.role == "excess")
+        words = score.words + (" (linear)" if exposure.role.role == "excess" else "")
         yield _Row(score.level, words, cases, controls, fitted.values[0])

@@ -7,13 +7,13 @@ from itertools import chain
 import numpy as np
 
 from .._fit.fit import Fit
-from .._pooling.pooled import Pooled
+from .._pooling.fits import Fits
 from .._support.notes import warn
-from .exposure_coding import Coding, Copies, Exposure
+from .exposure_coding import Coding, Exposure, ExposureByImputation
 from .exposure_ratios import EXACT, Method, Ratios, matching_terms, variables_of
-from .imputed_tables import Analysis, fits_in, imputed_here, was_ignored, what_was_imputed
+from .imputed_tables import imputed_here, was_ignored, what_was_imputed
 
-Coded = Mapping[str, tuple[Sequence[Copies], Coding]]
+Coded = Mapping[str, tuple[Sequence[ExposureByImputation], Coding]]
 
 _CAUSES = {
     "Rows dropped": "Rows dropped for missing values",
@@ -24,7 +24,7 @@ _OF_DAYS = {"Sets dropped": "Sets dropped for want of an event day or a referent
 
 @dataclass
 class Findings:
-    """What was met while the rows were computed, by exposure."""
+    """The facts that the footnotes report, by exposure."""
 
     omitted: dict[str, str] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
@@ -65,7 +65,7 @@ class Findings:
 
 
 def footnotes(
-    analyses: Mapping[str, Analysis],
+    analyses: Mapping[str, Fits],
     is_adjusted: bool,
     coded: Coded,
     found: Findings,
@@ -75,9 +75,9 @@ def footnotes(
     effectiveness: bool,
     by: Sequence[str] = (),
 ) -> tuple[str, ...]:
-    fits = {key: fits_in(analysis)[0] for key, analysis in analyses.items()}
+    fits = {key: analysis.first for key, analysis in analyses.items()}
     first, adjusted = next(iter(fits.values())), fits if is_adjusted else {}
-    pooled = {key: each for key, each in analyses.items() if isinstance(each, Pooled)}
+    pooled = {key: each for key, each in analyses.items() if each.is_pooled}
     shown = [*coded, *by]
     notes = [
         *_by_model({key: _method(fit, labels) for key, fit in fits.items()}),
@@ -199,9 +199,9 @@ def _limits(found: Findings, labels: Mapping[str, str], method: Method) -> str:
 
 
 def _pooling(
-    analysis: Analysis, shown: Sequence[str], found: Findings, labels: Mapping[str, str]
+    analysis: Fits, shown: Sequence[str], found: Findings, labels: Mapping[str, str]
 ) -> str:
-    if not isinstance(analysis, Pooled):
+    if not analysis.is_pooled:
         return ""
     imputed = what_was_imputed(analysis, shown, labels)
     used = {"by Rubin's rules": found.wald, "through their profile likelihoods": found.profiled}
@@ -211,7 +211,7 @@ def _pooling(
     return f"{note.rstrip(', ')}. Counts are means over the imputations."
 
 
-def _cautions(pooled: Pooled, coded: Coded, labels: Mapping[str, str]) -> Iterator[str]:
+def _cautions(pooled: Fits, coded: Coded, labels: Mapping[str, str]) -> Iterator[str]:
     """Where the table asks more than the model that drew the imputations."""
     if ignored := [name for name in coded if was_ignored(pooled, name)]:
         note = (
@@ -259,7 +259,9 @@ def _scales(
     if cut := [name for name, (_, coding) in coded.items() if coding.cuts is not None]:
         read, coding = coded[cut[0]]
         trend = "; the trend scores each group by their median in it" if coding.score else ""
-        among = read[0][0].tally.among + " of all the imputations together" * (len(read[0]) > 1)
+        among = read[0][0].tally.among + (
+            " of all the imputations together" if len(read[0]) > 1 else ""
+        )
         yield f"Groups of {_words(cut, labels)} are quantiles among {among}{trend}."
     ranked = [name for name, (_, c) in coded.items() if c.levels and c.score and c.cuts is None]
     if ranked:

@@ -6,33 +6,21 @@ Imputed values hold only the associations of the model that drew them (Meng 1994
 from collections.abc import Iterable, Mapping
 
 from .._data.values.columns import as_labels
-from .._fit.fit import Fit
-from .._fit.holders import fit_of
 from .._fit.variants import further_variable
-from .._pooling.pooled import HoldsPooled, Pooled, pooled_of
+from .._pooling.fits import Fits
 from .._support.text import plural
 from ..exceptions import DataError, UnsupportedError
 from .exposure_coding import matched_on
 
-Analysis = Fit | Pooled
 
-
-def analysis_of(results: object, name: str = "results") -> Analysis:
-    return pooled_of(results) if isinstance(results, HoldsPooled) else fit_of(results, name)
-
-
-def fits_in(analysis: Analysis) -> tuple[Fit, ...]:
-    return analysis.fits if isinstance(analysis, Pooled) else (analysis,)
-
-
-def imputed_here(analysis: Analysis) -> dict[str, int]:
+def imputed_here(analysis: Fits) -> dict[str, int]:
     """The number of values of each variable that were drawn from the analysis's own model."""
-    if not isinstance(analysis, Pooled) or analysis.imputation is None:
+    if analysis.imputation is None:
         return {}
     return {v.name: sum(v.missing) + sum(v.below_limit) for v in analysis.imputation.variables}
 
 
-def what_was_imputed(pooled: Pooled, shown: Iterable[str], labels: Mapping[str, str]) -> list[str]:
+def what_was_imputed(pooled: Fits, shown: Iterable[str], labels: Mapping[str, str]) -> list[str]:
     """In words. Of data imputed elsewhere, it is only known which variables differ."""
     if pooled.imputation is not None:
         counts = imputed_here(pooled).items()
@@ -41,14 +29,14 @@ def what_was_imputed(pooled: Pooled, shown: Iterable[str], labels: Mapping[str, 
     return [labels.get(name, name) for name in names if _differs(pooled, name)]
 
 
-def _differs(pooled: Pooled, name: str) -> bool:
+def _differs(pooled: Fits, name: str) -> bool:
     first, *others = (as_labels(further_variable(fit, name)[0]) for fit in pooled.fits)
     return not all(first.equals(other) for other in others)
 
 
-def check_variable(analysis: Analysis, name: str) -> None:
+def check_variable(analysis: Fits, name: str) -> None:
     """Refuse a variable that was imputed without regard to disease, or only in some data sets."""
-    if not isinstance(analysis, Pooled):
+    if not analysis.is_pooled:
         return
     if name in imputed_here(analysis) and name not in analysis.first.predictor.variables:
         raise UnsupportedError(
@@ -61,7 +49,7 @@ def check_variable(analysis: Analysis, name: str) -> None:
         )
 
 
-def was_ignored(analysis: Analysis, name: str) -> bool:
+def was_ignored(analysis: Fits, name: str) -> bool:
     """Whether other variables were imputed as if this one had no effect."""
-    fit = fits_in(analysis)[0]
+    fit = analysis.first
     return bool(imputed_here(analysis)) and name not in {*fit.predictor.variables, *matched_on(fit)}

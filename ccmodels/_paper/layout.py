@@ -1,21 +1,146 @@
 """A table's contents, laid out as a journal prints them."""
 
 import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._report import rounding
+from .._report.documents import Paper
 from .._report.escaping import printable
 from .._report.grid import Grid, Span
-from .._report.paper import Paper
+from .._support.text import label_text, level
 from .contents import TableContents
-from .ratio_rows import Block, Row, arrange, count_headings, ratio_heading, variable_label
 
 _MEASURES = {
     ("mean", "sd"): ("Mean (SD)", "{} ({})"),
     ("median", "q1", "q3"): ("Median (Q1 to Q3)", "{} ({} to {})"),
 }
+
+
+class Result(NamedTuple):
+    """What one model, or one comparison, finds for one level."""
+
+    values: tuple[float, float, float]  # the estimate and its limits
+    is_reference: bool
+    counts: tuple[str, ...]
+    interval: str
+    pvalue: str
+
+
+@dataclass
+class Row:
+    label: str
+    results: dict[str, Result] = field(default_factory=dict)  # by column
+    test: str = ""  # of heterogeneity, if the row has one of its own
+
+    @property
+    def counts(self) -> set[tuple[str, ...]]:
+        """More than one if the columns count different people."""
+        return {result.counts for result in self.results.values() if any(result.counts)}
+
+
+@dataclass
+class VariableRows:
+    """A variable."""
+
+    label: str
+    rows: list[Row]
+    interaction: str  # or the test of heterogeneity
+
+
+def variable_label(contents: TableContents, variable: Any) -> str:
+    return printable(label_text(contents.labels.get(variable, variable)))
+
+
+def count_headings(contents: TableContents) -> dict[str, str]:
+    """The headings of the counts that are shown, by their column of the frame."""
+    named = zip(("cases", "controls"), contents.counts, strict=True)
+    return {column: printable(heading) for column, heading in named if heading is not None}
+
+
+def ratio_heading(contents: TableContents) -> str:
+    name = "Effectiveness, %" if contents.effectiveness else contents.ratio or "ratio"
+    return f"{name[0].upper()}{name[1:]} ({level(contents.alpha)} CI)"
+
+
+def arrange(contents: TableContents) -> tuple[list[str], list[VariableRows]]:
+    """The models, comparisons or subtypes, which stand side by side, and the variables."""
+    frame = contents.frame.reset_index(drop=True)
+    if contents.kind == "subtype":
+        return _by_subtype(contents, frame)
+    side = frame["comparison" if contents.kind == "subgroup" else "model"]
+    names = ["" if pd.isna(name) else label_text(name) for name in side]
+    if contents.kind == "exposure":
+        ours = {name: name.title() for name in ("crude", "adjusted") if name.title() not in names}
+        names = [ours.get(name, name) for name in names]
+    blocks = []
+    for variable, part in frame.groupby("variable", sort=False, observed=True, dropna=False):
+        rows: dict[tuple[str, int], Row] = {}
+        order: list[tuple[str, int]] = []
+        seen: Counter[tuple[str, str]] = Counter()  # two levels may read the same
+        last: dict[str, tuple[str, int]] = {}
+        for position, record in zip(part.index, part.to_dict("records"), strict=True):
+            name, words = names[position], contents.levels[position]
+            seen[name, words] += 1
+            key = words, seen[name, words]
+            if key not in rows:
+                rows[key] = Row(printable(words))
+                order.insert(order.index(last[name]) + 1 if name in last else len(order), key)
+            rows[key].results[name] = _result(contents, position, record)
+            last[name] = key
+        tests = part["pvalue_interaction"].dropna() if contents.kind == "subgroup" else []
+        interaction = rounding.pvalue(next(iter(tests), math.nan), contents.alpha)
+        blocks.append(
+            VariableRows(
+                variable_label(contents, variable), [rows[key] for key in order], interaction
+            )
+        )
+    return list(dict.fromkeys(names)), blocks
+
+
+def _by_subtype(
+    contents: TableContents, frame: pd.DataFrame
+) -> tuple[list[str], list[VariableRows]]:
+    """Subtypes take the columns, so a variable has a block for each model."""
+    names, blocks = [label_text(name) for name in frame["subtype"].unique()], []
+    for (variable, model), part in frame.groupby(["variable", "model"], sort=False):
+        label = variable_label(contents, variable) + (
+            f", {model}" if frame["model"].nunique() > 1 else ""
+        )
+        block, records = VariableRows(label, [], ""), part.to_dict("records")
+        has_levels = any(position in contents.references for position in part.index)
+        size = len(part) // len(names)
+        for k in range(size):
+            row = Row(printable(contents.levels[part.index[k]]))
+            for name, j in zip(names, range(k, len(part), size), strict=True):
+                row.results[name] = _result(contents, part.index[j], records[j])
+            test = rounding.pvalue(records[k]["pvalue_heterogeneity"], contents.alpha)
+            if has_levels and not pd.isna(records[k]["cases"]):
+                block.interaction = test
+            else:
+                row.test = test
+            block.rows.append(row)
+        blocks.append(block)
+    return names, blocks
+
+
+def _result(contents: TableContents, position: int, record: dict[str, Any]) -> Result:
+    def read(column: str) -> float:
+        return math.nan if pd.isna(record[column]) else float(record[column])
+
+    values = read("estimate"), read("lower"), read("upper")
+    counts = tuple(
+        (rounding.person_time if heading == "Person-time" else rounding.count)(read(column))
+        for column, heading in count_headings(contents).items()
+    )
+    if position in contents.references:
+        return Result(values, True, counts, f"{int(not contents.effectiveness)} (reference)", "")
+    words = rounding.interval(*values, contents.effectiveness)
+    return Result(values, False, counts, words, rounding.pvalue(read("pvalue"), contents.alpha))
 
 
 def lay_out(contents: TableContents) -> Paper:
@@ -48,11 +173,15 @@ def _description(contents: TableContents) -> tuple[Grid, list[str]]:
             if (missing > 0).any():
                 rows.append(["Missing", *map(rounding.count, missing)])
         test = rounding.pvalue(contents.pvalues.get(variable, math.nan), contents.alpha)
-        heading = [label + ", n (%)" * bool(levels), *[""] * len(headings), *[test] * tested]
-        blocks.append([heading, *(row + [""] * tested for row in rows)])
-    header = ["Characteristic", *headings.values(), *["P"] * tested]
+        heading = [
+            label + (", n (%)" if levels else ""),
+            *[""] * len(headings),
+            *([test] if tested else []),
+        ]
+        blocks.append([heading, *(row + ([""] if tested else []) for row in rows)])
+    header = ["Characteristic", *headings.values(), *(["P"] if tested else [])]
     notes = ["SD, standard deviation; Q1 and Q3, quartiles."]
-    return _grid(contents, header, blocks, []), notes * bool((frame.statistic == "sd").any())
+    return _grid(contents, header, blocks, []), notes if (frame.statistic == "sd").any() else []
 
 
 def _levels(part: pd.DataFrame, columns: list[str], words: tuple[str, ...]) -> list[list[str]]:
@@ -104,7 +233,7 @@ def _ratios(contents: TableContents) -> tuple[Grid, list[str]]:
         if name:
             spans.append(Span(printable(name), len(header), len(header) + len(each)))
         header += each
-    header += ["P for interaction"] * subgroups
+    header += ["P for interaction"] if subgroups else []
 
     def cells(row: Row) -> list[str]:
         shown = [row.label, *next(iter(row.counts), ("",) * len(counts)) * shared]
@@ -112,10 +241,10 @@ def _ratios(contents: TableContents) -> tuple[Grid, list[str]]:
             if result is None:
                 shown += [""] * len(each)
             else:
-                shown += [*result.counts * (not shared), result.interval, result.pvalue]
-        return shown + [""] * subgroups
+                shown += [*(() if shared else result.counts), result.interval, result.pvalue]
+        return shown + ([""] if subgroups else [])
 
-    def block(variable: Block) -> list[list[str]]:
+    def block(variable: VariableRows) -> list[list[str]]:
         rows = [cells(row) for row in variable.rows]
         heading = rows.pop(0) if not rows[0][0] and len(rows) == 1 else [""] * len(header)
         heading[0] = variable.label
@@ -132,7 +261,7 @@ def _subtypes(contents: TableContents) -> tuple[Grid, list[str]]:
     cases, controls = count_headings(contents).values()
     # Controls stand once, unless each subtype has its own, as in matched sets.
     shared = all(len({n for _, n in row.counts}) < 2 for block in variables for row in block.rows)
-    each = [cases, *[controls] * (not shared), ratio_heading(contents)]
+    each = [cases, *([controls] if not shared else []), ratio_heading(contents)]
     header, spans = ["Exposure", *[controls] * shared], []
     for name in names:
         spans.append(Span(printable(name), len(header), len(header) + len(each)))

@@ -10,7 +10,7 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.risks import Additive
 from .._data.arguments import Label
-from .._data.labels import labels_of
+from .._data.frames import labels_of
 from .._data.values.columns import as_categories
 from .._data.values.levels import level_words
 from .._fit.answers import HypothesisTest, chi_squared
@@ -18,7 +18,7 @@ from .._fit.fit import Fit
 from .._fit.inference.likelihood_tests import lr_test
 from .._fit.predict.comparison import warn_of_products
 from .._fit.variants import LOGLINEAR, design_on, further_variable, variant
-from .._pooling.pooled import Pooled
+from .._pooling.fits import Fits
 from .._pooling.ratio_test import pooled_lr_test
 from .._pooling.rubin import average, joint_test
 from .._support.notes import recorded, warn
@@ -28,8 +28,8 @@ from ..exceptions import DataError
 from .contents import TableContents, as_effectiveness
 from .exposure_coding import (
     Coding,
-    Copies,
     Exposure,
+    ExposureByImputation,
     NoComparison,
     NoSingleRatio,
     as_quantity,
@@ -42,7 +42,7 @@ from .exposure_coding import (
 )
 from .exposure_ratios import ratios, variables_of
 from .footnotes import Findings, footnotes
-from .imputed_tables import Analysis, check_variable, fits_in, imputed_here
+from .imputed_tables import check_variable, imputed_here
 
 _MOST_LABELS, _MOST_NUMBERS = 50, 12  # more numbers than that are a measurement, not codes
 _COLUMNS = ["variable", "level", "comparison", "cases", "controls"]
@@ -75,7 +75,7 @@ class _Model(NamedTuple):
 
 @recorded()  # so that a warning is given once, and not for each imputation
 def subgroup_table(
-    analysis: Analysis,
+    analysis: Fits,
     name: str,
     by: str | Sequence[str],
     per: float | Mapping[str, float] | None,
@@ -85,7 +85,7 @@ def subgroup_table(
     alpha: float,
 ) -> TableContents:
     proportion("alpha", alpha)
-    fits = fits_in(analysis)
+    fits = analysis.fits
     fit, variables = fits[0], _variables(fits[0], name, by)
     words = labels_of(fit.description.labels, labels)
     for each in (name, *variables):
@@ -130,7 +130,7 @@ def subgroup_table(
 
 
 def _block(
-    copies: Copies, variable: str, coding: Coding, alpha: float, found: Findings
+    copies: ExposureByImputation, variable: str, coding: Coding, alpha: float, found: Findings
 ) -> tuple[list[tuple[Label, ...]], HypothesisTest | None]:
     """The rows of one variable, and its test of interaction."""
     models = []
@@ -191,7 +191,7 @@ def _own(given: T | Mapping[str, T], name: str, keyword: str) -> T:
     return given[name]
 
 
-def _coding(copies: Copies, per: float | None, reference: Label | None) -> Coding:
+def _coding(copies: ExposureByImputation, per: float | None, reference: Label | None) -> Coding:
     name, copies = copies[0].name, richest_first(copies)
     if not is_quantity(copies):
         if per is not None:
@@ -245,7 +245,7 @@ def _split(whole: Exposure, name: str, found: Findings) -> tuple[Exposure, _Subg
 
 
 def _giving_way(exposure: Exposure, name: str) -> Array:
-    """A variable's parameters that change the exposure's ratio, as the subgroups' own will do."""
+    """A variable's interactions with the exposure, which the subgroups' terms replace."""
     fit = exposure.fit
     coupled = fit.risk.extended(exposure.role).coupled(np.array([len(fit.names)]))
     # The subgroups' ratios cannot stand in for what modifies another exposure.
@@ -330,7 +330,7 @@ def _has_variance(fit: Fit, tested: Array) -> bool:
 
 
 def _not_imputed_for(
-    analysis: Analysis, exposures: Mapping[str, Exposure], labels: Mapping[str, str]
+    analysis: Fits, exposures: Mapping[str, Exposure], labels: Mapping[str, str]
 ) -> list[str]:
     """A note on the subgroups in which the imputation took the exposure's effect to be the same."""
     imputed, lacking = imputed_here(analysis), []
@@ -354,14 +354,12 @@ def _not_imputed_for(
     return [note]
 
 
-def _notes(
-    analysis: Analysis, replaced: list[str], tests: list[HypothesisTest | None]
-) -> list[str]:
-    fit, test = fits_in(analysis)[0], "Wald's test"
+def _notes(analysis: Fits, replaced: list[str], tests: list[HypothesisTest | None]) -> list[str]:
+    fit, test = analysis.first, "Wald's test"
     if fit.likelihood_is_valid:
-        test = f"the {'penalised ' * fit.estimate.penalised}likelihood-ratio test"
+        test = f"the {'penalised ' if fit.estimate.penalised else ''}likelihood-ratio test"
     ways = dict.fromkeys(each.name for each in tests if each is not None)
-    pooling = f", pooled by {' or '.join(ways)}" if isinstance(analysis, Pooled) and ways else ""
+    pooling = f", pooled by {' or '.join(ways)}" if analysis.is_pooled and ways else ""
     within = fit.declared.within
     absorbed = "it was matched on" if within == "sets" else f"it is constant within {within}"
     unless = f", unless {absorbed}," if within else ""

@@ -11,24 +11,25 @@ from .._core.arrays import Array
 from .._core.designs.subtypes import Subtypes
 from .._core.solve.estimation import count_units, estimate
 from .._data.arguments import Label
-from .._data.labels import labels_of
+from .._data.frames import labels_of
 from .._data.predictor import Predictor
 from .._data.values.levels import level_words
 from .._fit.fit import Fit, Remembered
 from .._fit.fitting import check_enough
-from .._fit.inference.limits import Interval, by_profile
+from .._fit.inference.limits import Interval, by_profile, is_flat
 from .._fit.predict.comparison import warn_of_products
 from .._fit.predict.subtypes import by_subtype, predictor_of
 from .._fit.variants import design_on
+from .._measures.heterogeneity import equality_test
+from .._pooling.fits import Fits
 from .._support.notes import recorded, warn
 from .._support.options import choose, proportion
 from ..exceptions import DataError, UnsupportedError
 from .contents import TableContents, as_effectiveness
 from .exposure_coding import Coding, Exposure, NoSingleRatio, lost_rows
-from .exposure_ratios import EXACT, Method, Ratios, is_flat, ratios_of_one, refit_with
+from .exposure_ratios import EXACT, Method, Ratios, ratios_of_one, refit_with
 from .exposure_table import code_exposures
 from .footnotes import Findings, footnotes
-from .heterogeneity import equality_test
 
 _NUMBERS = ["estimate", "lower", "upper", "pvalue", "pvalue_heterogeneity"]
 
@@ -55,7 +56,7 @@ def subtype_table(
             "subtype and the controls with UnconditionalLogit or ConditionalLogit."
         )
     people = _all_cases(fit)
-    analyses = {"adjusted": people}
+    analyses = {"adjusted": Fits((people,))}
     try:
         found, coded = code_exposures(analyses, exposures, quantiles, per, trend, reference)
     except NoSingleRatio as error:  # whose remedies are for a model of one outcome
@@ -70,7 +71,7 @@ def subtype_table(
         warn_of_products(people, [name])
         if lost := lost_rows(exposure):
             found.missing[name] = lost
-        for model in ["crude"] * bool(crude) + ["adjusted"] * is_adjusted:
+        for model in (["crude"] if crude else []) + (["adjusted"] if is_adjusted else []):
             records += _records(fit, exposure, coding, model, cast(Interval, method), alpha, found)
     columns = ["variable", "level", "model", "subtype", "cases", "controls", *_NUMBERS]
     frame = pd.DataFrame([record[2:] for record in records], columns=columns)

@@ -1,5 +1,7 @@
 """The time-stratified case-crossover design, from daily counts or from single events."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import cast
 
@@ -9,17 +11,19 @@ import pandas as pd
 from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Values
 from .._data.containers import as_series
-from .._data.follow_up.days import WEEK, read_days, weeks_of_month
-from .._data.frames import Source
-from .._data.labels import stored_labels
+from .._data.frames import Source, stored_labels
 from .._data.rows import Rows
 from .._data.sampling_record import Draw
-from .._data.values.dates import WEEKDAYS
+from .._data.values.columns import Clean, clean
+from .._data.values.dates import WEEKDAYS, local_times
+from .._data.values.times import on_time_scale, refuse_months
 from .._sampling.added_columns import most_rows, too_large, with_columns
 from .._support.notes import public, warn
 from .._support.options import whole_number
 from .._support.text import label_text, listing, plural
 from ..exceptions import DataError
+
+WEEK = np.timedelta64(7, "D")
 
 
 @public
@@ -265,3 +269,30 @@ def case_crossover_sets(events: Frame, date: str = "date", *, prefix: str = "") 
     sets.index = pd.RangeIndex(len(sets))
     sets[rows.source.find(date)] = (day[event] + weeks * WEEK).astype("datetime64[us]")
     return sets
+
+
+def read_days(rows: Rows, role: str, given: Column) -> None:
+    """Read dates or times as datetime64[D]. A time with a zone falls on its local day."""
+    name = given if isinstance(given, str) else role
+    local = local_times(rows.source.values(given, role).iloc[rows.frame_rows])
+    rows.names[role], rows[role] = name, _as_days(clean(local, name, read_numbers=False), name)
+
+
+def weeks_of_month(day: Array) -> tuple[Array, Array]:
+    """How often each day's weekday came earlier in its month, and how often it comes in all."""
+    month = day.astype("datetime64[M]")
+    last = month + np.timedelta64(1, "M") - np.timedelta64(1, "D")
+    before = (day - month) // WEEK
+    return before, before + 1 + (last - day) // WEEK
+
+
+def _as_days(values: Clean, name: str) -> Array:
+    times = on_time_scale(refuse_months(values, name), name)
+    if times.dtype.kind == "M":
+        return times.astype("datetime64[D]")
+    if pd.isna(times).all():
+        return np.full(len(times), np.datetime64("NaT", "D"))
+    raise DataError(
+        f"{name!r} holds numbers or durations, whose month and weekday are unknown. Convert them "
+        "to dates with pandas.to_datetime, giving format= or unit= and origin=."
+    )

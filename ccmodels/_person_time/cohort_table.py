@@ -1,5 +1,7 @@
 """A cohort's events and person-time, in the cells of several time scales."""
 
+from __future__ import annotations
+
 import math
 import numbers
 from collections.abc import Mapping, Sequence
@@ -12,9 +14,8 @@ import pandas as pd
 from .._core.arrays import Array, group_sums, precision
 from .._data.arguments import Column, Frame, Label, Numbers
 from .._data.checks.follow_up import check_follow_up
-from .._data.follow_up.episodes import follow_up
-from .._data.frames import Source
-from .._data.labels import stored_labels
+from .._data.follow_up import follow_up
+from .._data.frames import Source, stored_labels
 from .._data.rows import Rows, event_status
 from .._data.values.columns import Clean, as_categories, as_numbers, encode
 from .._data.values.times import TIED, on_time_scale, refuse_packed_dates

@@ -1,5 +1,7 @@
 """Each case's days of observation, divided by risk window and age."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 
@@ -9,13 +11,12 @@ import pandas as pd
 from .._core.arrays import Array, group_sums
 from .._data.arguments import Column, Frame, Values
 from .._data.checks.values import check_not_a_flag
-from .._data.frames import Source
-from .._data.labels import stored_labels
+from .._data.frames import Source, stored_labels
 from .._data.rows import Rows
 from .._data.sampling_record import Draw, with_record
 from .._data.values.columns import Clean, clean, encode
+from .._data.values.dates import is_zoned
 from .._data.values.times import on_time_scale, refuse_months, refuse_packed_dates, to_days
-from .._data.values.zones import is_zoned
 from .._support.notes import public, warn
 from .._support.text import listing
 from ..exceptions import DataError

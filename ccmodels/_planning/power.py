@@ -1,5 +1,7 @@
 """What a study of a given size can detect: its power, and the smallest odds ratio."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, overload
 

@@ -1,5 +1,7 @@
 """The numbers of cases and controls that a study needs."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any, overload

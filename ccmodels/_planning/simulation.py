@@ -1,5 +1,7 @@
 """Simulated studies, and the power, bias and coverage of an analysis of them."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress

@@ -50,7 +50,7 @@ def _can_be_averaged(fit: Fit) -> bool:
 
 
 def _at_mean_estimates(fits: Sequence[Fit], held: Array) -> float:
-    """The mean statistic, if every imputation had the mean estimates under each hypothesis."""
+    """The mean likelihood-ratio statistic at the pooled estimates, as D3 needs."""
     likelihoods = [fit.likelihood for fit in fits]
     nulls = [each.to_natural @ find_maximum(each, held=held).params for each in likelihoods]
     means = average([fit.params for fit in fits]), average(nulls)

@@ -5,17 +5,17 @@ from collections import Counter
 import numpy as np
 
 from .._core.arrays import Array
+from .._fit.fit import separation_remedy
 from .._fit.fitting import warn_of_ending
-from .._fit.separation import separation_remedy
 from .._support.notes import recorded, warn
 from .._support.text import listing
-from .pooled import Pooled
+from .fits import Fits
 
 # How much a standard error may be expected to change, as a fraction, on imputing again.
 _REPLICABLE = 0.05
 
 
-def warn_of_troubles(pooled: Pooled) -> list[str]:
+def warn_of_troubles(pooled: Fits) -> list[str]:
     """Warn, and give the notes for the summary."""
     with recorded() as notes:
         _warn_of_endings(pooled)
@@ -23,7 +23,7 @@ def warn_of_troubles(pooled: Pooled) -> list[str]:
     return [*notes, *_notes_of_fits(pooled)]
 
 
-def _warn_of_endings(pooled: Pooled) -> None:
+def _warn_of_endings(pooled: Fits) -> None:
     first, endings = pooled.first, [fit.estimate for fit in pooled.fits]
 
     def counted(marks: Array) -> str:
@@ -57,7 +57,7 @@ def _warn_of_endings(pooled: Pooled) -> None:
         )
 
 
-def _warn_of_too_few(pooled: Pooled) -> None:
+def _warn_of_too_few(pooled: Fits) -> None:
     """The quadratic rule of von Hippel (2020), Sociological Methods and Research 49."""
     effects = pooled.first.effects
     fmi = np.nan_to_num(pooled.combined.fmi[effects])
@@ -71,7 +71,7 @@ def _warn_of_too_few(pooled: Pooled) -> None:
         )
 
 
-def _notes_of_fits(pooled: Pooled) -> list[str]:
+def _notes_of_fits(pooled: Fits) -> list[str]:
     """What the single fits said, other than how they ended."""
     counts: Counter[str] = Counter()
     for fit in pooled.fits:

@@ -261,7 +261,7 @@ def equation(fit: Fit) -> str:
         name if name == "Intercept" else f"b{i} {name}"
         for i, name in enumerate(dict.fromkeys(fit.predictor.term_names))
     ]
-    effect = ["a normal effect"] * (fit.random is not None)
+    effect = ["a normal effect"] if fit.random is not None else []
     return f"Log {fit.declared.ratio} = {' + '.join(terms + effect)}"
 
 

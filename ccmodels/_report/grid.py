@@ -81,7 +81,8 @@ class Grid(SimpleTable):
 
     def _lines(self) -> list[list[str]]:
         return ([self.header] if self.header else []) + [
-            ["  " * (i in self.indented) + row[0], *row[1:]] for i, row in enumerate(self.rows)
+            [("  " if i in self.indented else "") + row[0], *row[1:]]
+            for i, row in enumerate(self.rows)
         ]
 
     def _over(self) -> list[Span]:
@@ -121,7 +122,9 @@ class Grid(SimpleTable):
 
     def as_html(self) -> str:
         def line(cells: list[str], tag: str, indented: bool = False) -> str:
-            style = "text-align: left" + "; padding-left: 1.5em; font-weight: normal" * indented
+            style = "text-align: left" + (
+                "; padding-left: 1.5em; font-weight: normal" if indented else ""
+            )
             shown = (
                 f'<th style="{style}">{text}</th>' if i in self.left else f"<{tag}>{text}</{tag}>"
                 for i, text in enumerate(map(for_html, cells))
@@ -136,7 +139,7 @@ class Grid(SimpleTable):
             )
             lines += ["<thead>", f"<tr>{''.join(over)}</tr>"]
         if self.header:
-            lines += ["<thead>"] * (not self.spans) + [line(self.header, "th"), "</thead>"]
+            lines += (["<thead>"] if not self.spans else []) + [line(self.header, "th"), "</thead>"]
         lines += [line(row, "td", i in self.indented) for i, row in enumerate(self.rows)]
         return "\n".join(['<table class="simpletable">', *lines, "</table>"])
 
@@ -153,7 +156,7 @@ class Grid(SimpleTable):
         if self.header:
             head += [" & ".join(map(for_latex, self.header)) + r" \\", r"\midrule"]
         return head, [
-            r"\quad " * (i in self.indented) + " & ".join(map(for_latex, row)) + r" \\"
+            (r"\quad " if i in self.indented else "") + " & ".join(map(for_latex, row)) + r" \\"
             for i, row in enumerate(self.rows)
         ]
 
@@ -162,7 +165,7 @@ class Grid(SimpleTable):
         align = "".join("l" if i in self.left else "r" for i in range(count))
         title = rf"\multicolumn{{{count}}}{{c}}{{{for_latex(self.title)}}} \\"
         head, body = self.latex_lines()
-        lines = [rf"\begin{{tabular}}{{{align}}}", *[title] * bool(self.title), *head, *body]
+        lines = [rf"\begin{{tabular}}{{{align}}}", *([title] if self.title else []), *head, *body]
         lines += [r"\bottomrule", r"\end{tabular}"]
         return "\n".join([r"\begin{center}", *lines, r"\end{center}"] if center else lines)
 
@@ -180,7 +183,7 @@ class Grid(SimpleTable):
             lines[0] = self._flat_header()
         buffer = io.StringIO()
         csv.writer(buffer, lineterminator="\n").writerows(
-            map(for_csv, line) for line in [[self.title]] * bool(self.title) + lines
+            map(for_csv, line) for line in ([[self.title]] if self.title else []) + lines
         )
         return buffer.getvalue()
 

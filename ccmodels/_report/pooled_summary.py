@@ -8,14 +8,14 @@ import pandas as pd
 from .._fit.fit import Fit
 from .._fit.inference import limits as single
 from .._pooling.agreement import learnt_differently
+from .._pooling.fits import Fits, Imputation
 from .._pooling.limits import by_profile, limits, ratio_table, shown_pvalues
-from .._pooling.pooled import Imputation, Pooled
 from .._support.notes import recorded
 from .._support.text import level, listing, number
 from .fit_summary import Report, equation, measure
 
 
-def build(pooled: Pooled, title: str, alpha: float) -> Report:
+def build(pooled: Fits, title: str, alpha: float) -> Report:
     first, names, combined = pooled.first, pooled.names, pooled.combined
     everything, profiled = np.arange(len(names)), by_profile(pooled)
     with recorded() as late_notes:
@@ -69,7 +69,7 @@ def build(pooled: Pooled, title: str, alpha: float) -> Report:
     return report
 
 
-def _facts(pooled: Pooled) -> dict[str, Any]:
+def _facts(pooled: Fits) -> dict[str, Any]:
     first = pooled.first
     lines = [fit.declared.lines | fit.description.dropped for fit in pooled.fits]
     return {
@@ -89,7 +89,7 @@ def _imputed(imputation: Imputation, first: Fit) -> pd.DataFrame:
     """A row for the missing values of each variable, and one for those below its limit."""
     rows = {}
     for variable in imputation.variables:
-        kind = variable.kind + ", log scale" * variable.logged
+        kind = variable.kind + (", log scale" if variable.logged else "")
         for why, counts in (("missing", variable.missing), ("below limit", variable.below_limit)):
             if sum(counts):
                 rows[f"{variable.name}: {why}"] = [kind, *counts, sum(counts)]
@@ -98,7 +98,7 @@ def _imputed(imputation: Imputation, first: Fit) -> pd.DataFrame:
 
 
 def _complete_cases(
-    pooled: Pooled, complete: Fit, alpha: float, bounds: list[str]
+    pooled: Fits, complete: Fit, alpha: float, bounds: list[str]
 ) -> tuple[pd.DataFrame, list[str]]:
     """The two sets of coefficients side by side, and what to bear in mind of the second."""
     with recorded(quiet=True, apart=True) as said:
@@ -123,7 +123,7 @@ def _complete_cases(
     return table, notes
 
 
-def _spline_tests(pooled: Pooled) -> pd.DataFrame:
+def _spline_tests(pooled: Fits) -> pd.DataFrame:
     predictor = pooled.first.predictor
     tests = {
         f"{', '.join(variables)}: overall": pooled.test_zero(
@@ -136,7 +136,7 @@ def _spline_tests(pooled: Pooled) -> pd.DataFrame:
     return pd.DataFrame(rows, list(tests), ["chi2", "df", "P-value", "test"])
 
 
-def _explanations(pooled: Pooled) -> list[str]:
+def _explanations(pooled: Fits) -> list[str]:
     first = pooled.first
     notes = [
         equation(first),

@@ -1,5 +1,7 @@
 """The one renderer of grids and their notes, and the summaries built on it."""
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -33,7 +35,7 @@ class Rendering:
         parts = [table.as_latex_tabular() for table in self._shown] + list(
             map(for_latex, self._notes)
         )
-        return "\n\n".join(parts + [rf"\label{{{label}}}"] * bool(label))
+        return "\n\n".join(parts + ([rf"\label{{{label}}}"] if label else []))
 
     def as_csv(self) -> str:
         notes = [Grid(None, [[note, ""] for note in self._notes])] if self._notes else []

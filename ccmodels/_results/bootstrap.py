@@ -1,5 +1,7 @@
 """The results of a bootstrap."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,43 +1,34 @@
 """The results of a case-control regression."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .. import graphics
-from .._data.arguments import Frame, Matrix
+from .._data.arguments import Column, Frame, Label, Matrix
 from .._fit.answers import HypothesisTest
 from .._fit.inference import likelihood_tests
 from .._measures import form_tests, goodness_of_fit
+from .._measures.excess_cases import excess_cases
 from .._measures.goodness_of_fit import FitStatistic
 from .._measures.influence import influence
 from .._measures.scan import candidates as scan
 from .._measures.scan.candidates import Test
 from .._support.notes import public
-from .absolute_risk import GivesAbsoluteRisk
-from .comparisons import ComparesExposures
-from .curves import CurveTests
-from .excess_cases import CountsExcessCases
-from .exposure_table import TabulatesExposures
 from .influence import Influence
 from .likelihood import LikelihoodResults
-from .subgroup_table import TabulatesSubgroups
+from .measures import Measures
+from .paper_tables import PaperTables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @public
-class CaseControlResults(
-    ComparesExposures,
-    GivesAbsoluteRisk,
-    CountsExcessCases,
-    TabulatesExposures,
-    TabulatesSubgroups,
-    CurveTests,
-    LikelihoodResults,
-):
+class CaseControlResults(Measures, PaperTables, LikelihoodResults):
     """A fitted model: standard statsmodels results, with the measures epidemiologists report.
 
     A model's ``fit`` makes it. Start with `summary` and `odds_ratios`; `relative_risk`,
@@ -179,7 +170,7 @@ class CaseControlResults(
         """
         return scan.scan(self._fit, candidates, test, n_jobs)
 
-    def plot_influence(self, name: str | None = None, **options: Any) -> "Figure":
+    def plot_influence(self, name: str | None = None, **options: Any) -> Figure:
         """Draw Cook's distance of each matched set (each row, if unmatched).
 
         Parameters
@@ -195,3 +186,47 @@ class CaseControlResults(
             The figure drawn on.
         """
         return graphics.plot_influence(self, name, **options)
+
+    def excess_cases(
+        self,
+        by: Column | None = None,
+        *,
+        exposure: str | Sequence[str] | None = None,
+        reference: Label | Mapping[str, Label] | None = None,
+    ) -> pd.DataFrame:
+        """Split the events that a `Poisson` model fits into background and excess.
+
+        Parameters
+        ----------
+        by : column or list of str, optional
+            The table has a row for each level. It need not be in the model. By default there is
+            one row, ``all``.
+        exposure : str or list of str, optional
+            The variables whose effect is the excess. By default it is that of all the excess terms.
+            A log-linear model has none, so it needs this unless it has only one variable.
+        reference : scalar or mapping, optional
+            The unexposed level of `exposure`, chosen by default as in `attributable_fraction`.
+
+        Returns
+        -------
+        DataFrame
+            ``observed`` events; ``background``, those fitted to the same person-time without the
+            exposure; and ``excess``, the fitted events less the background, which is negative if
+            the exposure protects. The last two add up to the fitted events, not the observed.
+            With `groups`, each stratum has the baseline that fits its total. ``columns.name``
+            says what the background is.
+
+        References
+        ----------
+        Preston DL, Ron E, Tokuoka S, et al. (2007). Solid cancer incidence in atomic bomb
+        survivors: 1958-1998. Radiation Research 168.
+
+        Examples
+        --------
+        >>> import ccmodels as cc
+        >>> table = {"deaths": [10, 30], "years": [1000, 1500], "dose": [0, 1]}
+        >>> model = cc.Poisson.from_formula("deaths ~ dose", table, person_time="years")
+        >>> model.fit().excess_cases(by="dose").round(1).to_dict("list")
+        {'observed': [10, 30], 'background': [10.0, 15.0], 'excess': [0.0, 15.0]}
+        """
+        return excess_cases(self._fit, by, exposure, reference)

@@ -1,5 +1,7 @@
 """The results of Yanagawa's classification model."""
 
+from __future__ import annotations
+
 from typing import Any, NoReturn
 
 import pandas as pd
@@ -111,7 +113,7 @@ class ClassificationResults(LikelihoodResults):
         """
         return classification.tau(self._fit)
 
-    def select_backward(self) -> "ClassificationResults":
+    def select_backward(self) -> ClassificationResults:
         """Drop terms one at a time while AIC falls.
 
         A term stays while a larger one contains it; a term of the controls' model also stays

@@ -1,5 +1,7 @@
 """What the results of every model share: limits, likelihood tests and the summary."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -208,7 +210,7 @@ class LikelihoodResults(StatsmodelsResults):
         """
         return likelihood_tests.score_test(self._fit)
 
-    def compare_lr_test(self, restricted: "LikelihoodResults") -> HypothesisTest:
+    def compare_lr_test(self, restricted: LikelihoodResults) -> HypothesisTest:
         """The likelihood-ratio test against a smaller model.
 
         Parameters
@@ -273,7 +275,7 @@ class LikelihoodResults(StatsmodelsResults):
         """
         return BootstrapResults(*bootstrap(self._fit, nrep, rng, n_jobs, resample))
 
-    def plot_forest(self, alpha: float = 0.05, *, ax: "Axes | None" = None) -> "Figure":
+    def plot_forest(self, alpha: float = 0.05, *, ax: Axes | None = None) -> Figure:
         """Draw `odds_ratios` as a forest plot.
 
         Parameters
@@ -290,7 +292,7 @@ class LikelihoodResults(StatsmodelsResults):
         """
         return graphics.plot_forest(self, alpha, ax=ax)
 
-    def plot_profile(self, name: str, alpha: float = 0.05, **options: Any) -> "Figure":
+    def plot_profile(self, name: str, alpha: float = 0.05, **options: Any) -> Figure:
         """Draw a parameter's profile likelihood, over its profile, Wald and log-scale intervals.
 
         Parameters

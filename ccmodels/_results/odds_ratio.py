@@ -1,5 +1,7 @@
 """The results of a regression of the odds ratio."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from .._data.arguments import Frame, Vector

@@ -1,5 +1,7 @@
 """The results of a Poisson regression."""
 
+from __future__ import annotations
+
 from .._data.arguments import Vector
 from .._measures.goodness_of_fit import count_residuals
 from .._support.notes import public

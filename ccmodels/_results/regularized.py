@@ -1,5 +1,7 @@
 """Lasso and elastic-net fits."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A table for a paper."""
 
+from __future__ import annotations
+
 from os import PathLike
 from typing import TYPE_CHECKING
 
@@ -7,7 +9,7 @@ import pandas as pd
 
 from .._paper.contents import HoldsContents, TableContents
 from .._paper.layout import lay_out
-from .._report.writing import write
+from .._report.documents import write
 from .._support.notes import public
 from ..graphics import plot_forest
 
@@ -57,7 +59,7 @@ class Table(HoldsContents):
         """
         write(lay_out(self._contents), path)
 
-    def plot_forest(self, *, ax: "Axes | None" = None) -> "Figure":
+    def plot_forest(self, *, ax: Axes | None = None) -> Figure:
         """Draw the ratios beside their levels, their counts and any test between them.
 
         A hollow mark is a reference, and an arrow a limit beyond the axis. Each model, comparison

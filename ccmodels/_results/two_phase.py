@@ -1,5 +1,7 @@
 """The results of a two-phase fit."""
 
+from __future__ import annotations
+
 from .._fit.answers import HypothesisTest
 from .._support.notes import public
 from ..exceptions import UnsupportedError

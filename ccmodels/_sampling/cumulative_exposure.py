@@ -1,5 +1,7 @@
 """Each sampled person's dose up to a time, from a history of spells."""
 
+from __future__ import annotations
+
 import datetime
 import numbers
 from typing import TypeAlias
@@ -12,8 +14,8 @@ from .._data.arguments import Column, Frame
 from .._data.frames import Source
 from .._data.rows import Rows
 from .._data.values.columns import Clean, as_numbers
+from .._data.values.dates import mixed_zones
 from .._data.values.times import on_time_scale, refuse_packed_dates, tied, to_days
-from .._data.values.zones import mixed_zones
 from .._support.notes import public, warn
 from .._support.text import listing
 from ..exceptions import DataError

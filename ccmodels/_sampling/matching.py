@@ -1,5 +1,7 @@
 """Matching controls to cases in a study with no time axis."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np
@@ -16,8 +18,7 @@ from .._support.parallel import Seed, generator
 from .._support.text import plural
 from ..exceptions import DataError
 from .added_columns import check_names, column_name, with_columns
-from .control_pool import Calipers, Pool, calipers, read_calipers, with_matching
-from .stratified_draw import draw_within
+from .candidates import Calipers, Candidates, calipers, draw_within, read_calipers, with_matching
 
 Method = Literal["individual", "frequency"]
 
@@ -101,7 +102,9 @@ def match_controls(
         quotas = wanted * np.bincount(strata, is_case).astype(int)
         sets[~is_case] = np.where(draw_within(strata[~is_case], quotas, rng), strata[~is_case], -1)
     else:
-        sets = _individually(Pool(strata, calipers(rows, caliper)), is_case, strata, wanted, rng)
+        sets = _individually(
+            Candidates(strata, calipers(rows, caliper)), is_case, strata, wanted, rng
+        )
 
     cases, controls = (
         np.bincount(sets[who] + 1, minlength=sets.max() + 2)[sets + 1]
@@ -141,17 +144,17 @@ def match_controls(
 
 
 def _individually(
-    pool: Pool, is_case: Array, strata: Array, wanted: int, rng: np.random.Generator
+    candidates: Candidates, is_case: Array, strata: Array, wanted: int, rng: np.random.Generator
 ) -> Array:
     """The set of each person, or -1."""
     sets, waiting = np.full(len(is_case), -1), np.flatnonzero(is_case)
     sets[waiting] = np.arange(len(waiting))
-    pool.change(np.flatnonzero(~is_case), True)
+    candidates.change(np.flatnonzero(~is_case), True)
     for _ in range(wanted):
         served = []
         for case in rng.permutation(waiting).tolist():
-            drawn = pool.draw(case, strata[case], 1, rng)[0]
-            pool.change(drawn, False)
+            drawn = candidates.draw(case, strata[case], 1, rng)[0]
+            candidates.change(drawn, False)
             sets[drawn] = sets[case]
             served += [case] * len(drawn)
         waiting = np.array(served, dtype=np.intp)

@@ -1,5 +1,7 @@
 """Controls as a sample of person-time, after Walker."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -9,7 +11,7 @@ import pandas as pd
 from .._contingency.odds_ratios_by_level import level_counts
 from .._data.arguments import Column, Frame, Label, Subset
 from .._data.checks.follow_up import check_follow_up
-from .._data.follow_up.episodes import follow_up
+from .._data.follow_up import follow_up
 from .._data.fourfold import counts
 from .._data.rows import Missing, Rows
 from .._data.sampling_record import Draw

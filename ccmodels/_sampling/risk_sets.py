@@ -1,5 +1,7 @@
 """Incidence-density sampling of controls from a cohort."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,7 +13,7 @@ from .._core.arrays import Array
 from .._data.arguments import Column, Frame, Label
 from .._data.by_stratum import for_each_stratum
 from .._data.checks.follow_up import check_follow_up
-from .._data.follow_up.episodes import follow_up
+from .._data.follow_up import follow_up
 from .._data.frames import Source
 from .._data.rows import Rows, event_status
 from .._data.sampling_record import RISK_SET_COLUMNS, Draw, Scheme
@@ -22,7 +24,7 @@ from .._support.parallel import Seed, generator
 from .._support.text import listing, plural
 from ..exceptions import DataError
 from .added_columns import check_names, column_name, most_rows, too_large, with_columns
-from .control_pool import Calipers, Pool, calipers, read_calipers, with_matching
+from .candidates import Calipers, Candidates, calipers, read_calipers, with_matching
 
 _ADDED = list(RISK_SET_COLUMNS)
 
@@ -129,8 +131,8 @@ def sample_risk_sets(
     strata = rows.groups("match")[0].astype(np.intp) * len(levels)
 
     def sweep(wanted: list[int], rng: Seed) -> Iterator[tuple[Array, int]]:
-        pool = Pool(strata + level, calipers(rows, caliper))
-        return _draw(pool, cases, start, end, strata, level, wanted, generator(rng))
+        candidates = Candidates(strata + level, calipers(rows, caliper))
+        return _draw(candidates, cases, start, end, strata, level, wanted, generator(rng))
 
     limit, total = most_rows(rows), 0
     if len(cases) * min(sum(quotas), len(rows)) > limit:  # then count first, and keep nobody
@@ -256,7 +258,7 @@ def _quotas(
 
 
 def _draw(
-    pool: Pool,
+    candidates: Candidates,
     cases: Array,
     start: Array,
     end: Array,
@@ -272,15 +274,15 @@ def _draw(
         for times, order in ((start, entering), (end, leaving))
     )
     for j, case in enumerate(cases.tolist()):
-        pool.change(entering[entered[j] : entered[j + 1]], True)
-        pool.change(leaving[left[j] : left[j + 1]], False)
+        candidates.change(entering[entered[j] : entered[j + 1]], True)
+        candidates.change(leaving[left[j] : left[j + 1]], False)
         itself = cases[j : j + 1]
-        pool.change(itself, False)
+        candidates.change(itself, False)
         for k, quota in enumerate(quotas):
             own = int(k == level[case])
-            drawn, count = pool.draw(case, strata[case] + k, quota - own, rng)
+            drawn, count = candidates.draw(case, strata[case] + k, quota - own, rng)
             yield np.concatenate([itself, drawn]) if own else drawn, count + own
-        pool.change(itself, True)
+        candidates.change(itself, True)
 
 
 def _check_overlap(rows: Rows, start: Array, end: Array) -> None:

@@ -1,5 +1,7 @@
 """Drawing the subcohort of a case-cohort study."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +10,7 @@ import pandas as pd
 
 from .._data.arguments import Column, Frame
 from .._data.by_stratum import for_each_stratum
-from .._data.follow_up.episodes import check_constant
+from .._data.follow_up import check_constant
 from .._data.frames import Source
 from .._data.rows import Rows
 from .._data.sampling_record import Draw
@@ -18,7 +20,7 @@ from .._support.parallel import Seed, generator
 from .._support.text import listing, strata_text
 from ..exceptions import DataError
 from .added_columns import group_names, markers, with_columns
-from .stratified_draw import draw_within, require_complete
+from .candidates import draw_within, require_complete
 
 
 @public

@@ -1,5 +1,7 @@
 """Drawing the second phase of a two-phase study."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -19,7 +21,7 @@ from .._support.parallel import Seed, generator
 from .._support.text import listing, strata_text
 from ..exceptions import DataError
 from .added_columns import group_names, markers, with_columns
-from .stratified_draw import draw_within, require_complete
+from .candidates import draw_within, require_complete
 
 
 @public

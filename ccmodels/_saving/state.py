@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
-from .._core.designs.base import Declaration, Design, SampleOdds
+from .._core.designs.base import Design, DesignFacts, SampleOdds
 from .._core.risks import FORMS, Parameter
 from .._core.solve.estimation import Estimate, Variance
 from .._core.solve.problem import Problem
 from .._core.solve.random_effects import RandomFit
 from .._data.formula.factors import Factor
-from .._data.formula.terms import Term, Terms
+from .._data.formula.terms import Term, TermList
 from .._data.frames import Source
 from .._data.predictor import Predictor
 from .migrations import STEPS, Node
@@ -34,7 +34,7 @@ _RECORDS: dict[str, type] = {
     **{f"{form}_risk": risk for form, risk in FORMS.items()},
     "parameter": Parameter,
     "problem": Problem,
-    "declaration": Declaration,
+    "declaration": DesignFacts,
     "sample_odds": SampleOdds,
     "estimate": Estimate,
     "variance": Variance,
@@ -42,7 +42,7 @@ _RECORDS: dict[str, type] = {
     "source": Source,
     "factor": Factor,
     "term": Term,
-    "terms": Terms,
+    "terms": TermList,
     "predictor": Predictor,
 }
 _PUBLIC: dict[str, type["Saved"]] = {}

@@ -1,5 +1,7 @@
-"""Checks of the keywords that are not data."""
+"""Checks of the keywords that are not data, and of optional packages."""
 
+from importlib import import_module
+from types import ModuleType
 from typing import Any, get_args
 
 import numpy as np
@@ -30,3 +32,15 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
     if not number or not np.isfinite(value) or value != int(value) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import `module`, or say which extra installs it. `purpose` reads as "Drawing a figure"."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module.partition('.')[0]}, which could not be imported ({error}). "
+            f'Install it with: pip install "/path/to/ccmodels[{extra}]", giving the folder that '
+            "holds your copy of ccmodels."
+        ) from error

@@ -1,5 +1,7 @@
 """Classic case-control data, each as a new DataFrame. Every docstring gives its source."""
 
+from __future__ import annotations
+
 from importlib import resources
 
 import pandas as pd

@@ -1,5 +1,7 @@
 """Curves: dose-response, cumulative risk and power."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec
@@ -12,15 +14,15 @@ from .._data.arguments import Column, Frame, Label, Numbers
 from .._data.values.columns import clean
 from .._data.values.levels import level_text
 from .._data.values.times import as_times
-from .._pooling.across import Measurable, fits_of, in_each
+from .._fit.holders import HoldsFit
+from .._pooling.fits import HoldsPooled, fits_of, in_each
 from .._pooling.rubin import average
 from .._support.notes import public, warn
 from .._support.options import choose
 from ..exceptions import DataError
 from . import _style
-from ._dose_groups import group_doses
-from ._dose_range import spread_of
-from ._sources import HasCurves, HasRisks
+from ._dose_axis import group_doses, spread_of
+from ._style import HasCurves, HasRisks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,11 +39,11 @@ def _as_time(start: Label) -> Array:
     return as_times(clean(pd.Series([start]), "start", False), "start")
 
 
-def _heeding_log(plot: Callable[P, "Figure"]) -> Callable[P, "Figure"]:
+def _heeding_log(plot: Callable[P, Figure]) -> Callable[P, Figure]:
     """Tell a given ``log=False``, which asks for a linear axis, from the released default."""
 
     @wraps(plot)
-    def heeding(*args: P.args, **options: P.kwargs) -> "Figure":
+    def heeding(*args: P.args, **options: P.kwargs) -> Figure:
         if not options.get("log", True):
             options.setdefault("yscale", "linear")
         return plot(*args, **options)
@@ -62,8 +64,8 @@ def plot_dose_response(
     alpha: float = 0.05,
     log: bool = False,
     yscale: Scale = "auto",
-    ax: "Axes | None" = None,
-) -> "Figure":
+    ax: Axes | None = None,
+) -> Figure:
     """Fitted relative risk against dose, with its band, over the odds ratios of dose groups.
 
     A variable with more than 20 values is taken as continuous, and a rug shows where its values
@@ -192,7 +194,7 @@ def plot_dose_response(
         xlabel=_style.text(
             fits_of(next(iter(fits.values())))[0].description.labels.get(variable, variable)
         ),
-        ylabel=_style.text(against + f"\nat {held}" * bool(held)),
+        ylabel=_style.text(against + (f"\nat {held}" if held else "")),
     )
     if len(entries) > 1:
         rising = curve["estimate"].iloc[-1] > curve["estimate"].iloc[0]
@@ -200,7 +202,7 @@ def plot_dose_response(
     return _style.figure(ax)
 
 
-def _rug(ax: "Axes", ticks: Any) -> None:
+def _rug(ax: Axes, ticks: Any) -> None:
     from matplotlib.collections import LineCollection
 
     low, high = ax.dataLim.intervalx
@@ -211,7 +213,7 @@ def _rug(ax: "Axes", ticks: Any) -> None:
     ax.add_collection(rug, autolim=False)
 
 
-def _open_limits(ax: "Axes", doses: Any, levels: pd.DataFrame, log: bool) -> None:
+def _open_limits(ax: Axes, doses: Any, levels: pd.DataFrame, log: bool) -> None:
     bottom, top = ax.get_ylim()
     for dose, lower, upper in zip(doses, levels["lower"], levels["upper"], strict=True):
         if lower == 0 or upper == np.inf:
@@ -235,11 +237,11 @@ def plot_cumulative_risk(
     data: Frame | None = None,
     *,
     start: Label | None = None,
-    competing: Measurable | Frame | None = None,
+    competing: HoldsFit | HoldsPooled | Frame | None = None,
     strata: Column | None = None,
     alpha: float = 0.05,
-    ax: "Axes | None" = None,
-) -> "Figure":
+    ax: Axes | None = None,
+) -> Figure:
     """The risk over time and its pointwise band; without `competing`, the net risk.
 
     Parameters
@@ -321,8 +323,8 @@ def _each_curve(risks: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
 
 @public
 def plot_power(
-    table: pd.DataFrame, x: str = "n_cases", *, target: float | None = 0.8, ax: "Axes | None" = None
-) -> "Figure":
+    table: pd.DataFrame, x: str = "n_cases", *, target: float | None = 0.8, ax: Axes | None = None
+) -> Figure:
     """Power curves.
 
     Parameters

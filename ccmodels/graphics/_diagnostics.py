@@ -1,5 +1,7 @@
 """The shape of the likelihood, and the influence of each set."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,8 +29,8 @@ def plot_profile(
     alpha: float = 0.05,
     *,
     values: Numbers | None = None,
-    ax: "Axes | None" = None,
-) -> "Figure":
+    ax: Axes | None = None,
+) -> Figure:
     """The profile likelihood of a parameter, over its profile, Wald and log-scale intervals.
 
     Parameters
@@ -107,8 +109,8 @@ def plot_profile(
 
 @public
 def plot_influence(
-    results: HoldsFit, name: str | None = None, *, labels: int = 3, ax: "Axes | None" = None
-) -> "Figure":
+    results: HoldsFit, name: str | None = None, *, labels: int = 3, ax: Axes | None = None
+) -> Figure:
     """Cook's distance of each matched set (each row, if unmatched), or its pull on one parameter.
 
     Parameters

@@ -1,5 +1,7 @@
 """Imputed beside observed values, and the chains that drew them."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -8,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays import Array
 from .._data.values.levels import level_text
-from .._pooling.pooled import HoldsPooled, ImputedVariable, pooled_of
-from .._support.extras import require
+from .._pooling.fits import HoldsPooled, ImputedVariable, fits_of
 from .._support.notes import public
+from .._support.options import require
 from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
 from . import _style
@@ -28,7 +30,7 @@ def plot_imputations(
     variables: str | Sequence[str] | None = None,
     *,
     ax: ArrayLike | None = None,
-) -> "Figure":
+) -> Figure:
     """Imputed beside observed values, and the chains, with a row for each variable.
 
     On the left, the imputed values of all imputations should be plausible beside the observed
@@ -61,7 +63,11 @@ def plot_imputations(
     >>> pooled = cc.fit_imputed(cc.ConditionalLogit, "case ~ est + ob", study, groups="set", rng=1)
     >>> figure = cc.graphics.plot_imputations(pooled)
     """
-    imputation = pooled_of(results).imputation
+    if not isinstance(results, HoldsPooled):
+        raise TypeError(
+            f"results must be the results of fit_imputed() or pool(), not {type(results).__name__}."
+        )
+    imputation = fits_of(results).imputation
     if imputation is None:
         raise UnsupportedError(
             "These fits were given to pool(), which does not see the imputed values. Draw them "
@@ -115,7 +121,7 @@ def _grid(ax: ArrayLike | None, n_rows: int) -> Array:
     return grid.reshape(n_rows, 2)
 
 
-def _histograms(ax: "Axes", variable: ImputedVariable, observed: Array, imputed: Array) -> None:
+def _histograms(ax: Axes, variable: ImputedVariable, observed: Array, imputed: Array) -> None:
     both = np.concatenate([observed, imputed.ravel()])
     spaced = np.geomspace if variable.logged else np.linspace
     n_bins = int(np.clip(np.sqrt(len(observed) + imputed.shape[1]), 8, 30))
@@ -131,7 +137,7 @@ def _histograms(ax: "Axes", variable: ImputedVariable, observed: Array, imputed:
     _key(ax, handles, variable, len(observed))
 
 
-def _bars(ax: "Axes", variable: ImputedVariable, observed: Array, imputed: Array) -> None:
+def _bars(ax: Axes, variable: ImputedVariable, observed: Array, imputed: Array) -> None:
     places = np.arange(len(variable.levels))
     seen, drawn = (
         100 * np.bincount(v.astype(int).ravel(), minlength=len(places)) / v.size
@@ -149,7 +155,7 @@ def _bars(ax: "Axes", variable: ImputedVariable, observed: Array, imputed: Array
     _key(ax, handles, variable, len(observed))
 
 
-def _key(ax: "Axes", handles: Sequence[object], variable: ImputedVariable, n_seen: int) -> None:
+def _key(ax: Axes, handles: Sequence[object], variable: ImputedVariable, n_seen: int) -> None:
     counts = {"missing": sum(variable.missing), "below a limit": sum(variable.below_limit)}
     filled = ", ".join(f"{count:,} {why}" for why, count in counts.items() if count)
     entries = zip(handles, (f"Observed ({n_seen:,})", f"Imputed ({filled})"), strict=True)
@@ -158,7 +164,7 @@ def _key(ax: "Axes", handles: Sequence[object], variable: ImputedVariable, n_see
     _style.legend(ax, list(entries), loc="upper left", fontsize="small", borderaxespad=0.1)
 
 
-def _chains(ax: "Axes", variable: ImputedVariable, trace: Array, burn_in: int) -> None:
+def _chains(ax: Axes, variable: ImputedVariable, trace: Array, burn_in: int) -> None:
     cycles = np.arange(1, trace.shape[1] + 1)
     for number, chain in enumerate(trace):
         ax.plot(cycles, chain, linewidth=0.9, **_style.line(number))

@@ -1,16 +1,24 @@
-"""The common look of the figures. matplotlib is imported only when one is drawn."""
+"""What the figures share: their look, their marks, and what they ask of results.
 
-from typing import TYPE_CHECKING, Any
+matplotlib is imported only when one is drawn.
+"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from .._support.extras import require
+from .._data.arguments import Column, Frame, Label, Numbers
+from .._fit.holders import HoldsFit
+from .._pooling.fits import HoldsPooled
+from .._support.options import require
 from .._support.text import label_text
 from ..exceptions import DataError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers; dashes serve in grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -78,3 +86,58 @@ def ratio_ticks(axis: Any, low: float, high: float, crowded: float = 3.5) -> Non
 def figure(ax: "Axes") -> Any:
     """The whole figure, also for axes in a subfigure."""
     return ax.figure.figure
+
+
+def ratio_range(values: np.ndarray) -> tuple[float, float]:
+    """The ends of a log axis that shows 1 and every finite, positive ratio."""
+    finite = np.append(values[np.isfinite(values) & (values > 0)], 1.0)
+    margin = max((finite.max() / finite.min()) ** 0.12, 1.05)
+    return finite.min() / margin, finite.max() * margin
+
+
+def draw_interval(
+    ax: "Axes",
+    row: float,
+    values: tuple[float, float, float],
+    ends: tuple[float, float],
+    colour: str,
+    marker: str,
+    size: float = 5.5,
+) -> None:
+    """An estimate and its limits. An arrow marks a limit beyond the `ends` of the axis."""
+    (estimate, lower, upper), (low, high) = values, ends
+    ax.plot(np.clip([lower, upper], low, high), [row, row], color=colour, linewidth=1.5)
+    for is_open, end, arrow in ((lower < low, low, "<"), (upper > high, high, ">")):
+        if is_open:
+            ax.plot(end, row, arrow, color=colour, markersize=6, clip_on=False)
+    if low <= estimate <= high:
+        ax.plot(estimate, row, marker, color=colour, markersize=size)
+
+
+class HasOddsRatios(Protocol):
+    def odds_ratios(self, alpha: float) -> pd.DataFrame: ...
+
+
+class HasCurves(Protocol):
+    def dose_response(
+        self,
+        variable: str,
+        values: Numbers | None,
+        reference: float | None,
+        *,
+        at: Mapping[str, Label] | None,
+        alpha: float,
+    ) -> pd.DataFrame: ...
+
+
+class HasRisks(Protocol):
+    def absolute_risk(
+        self,
+        time: Column | None,
+        data: Frame | None,
+        *,
+        start: Label | None,
+        competing: HoldsFit | HoldsPooled | Frame | None,
+        strata: Column | None,
+        alpha: float,
+    ) -> pd.DataFrame: ...

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from ccmodels._support import progress
+from ccmodels._support import parallel as progress
 from ccmodels._support.parallel import replicate
 
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import ccmodels as cc
-from ccmodels._data.values.detection import read_limits
+from ccmodels._imputation.detection_limits import read_limits
 
 nan, inf = np.nan, np.inf
 

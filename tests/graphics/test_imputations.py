@@ -9,7 +9,7 @@ import pytest
 from support import close
 
 import ccmodels as cc
-from ccmodels._pooling.pooled import Imputation, ImputedVariable
+from ccmodels._pooling.fits import Imputation, ImputedVariable
 from ccmodels._results.pooled import PooledResults
 
 TRACE = np.array([[0.1, 0.4, 0.2, 0.3], [0.5, 0.2, 0.6, 0.4]])

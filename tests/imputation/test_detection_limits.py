@@ -10,14 +10,14 @@ from support import close, few_imputations
 
 import ccmodels as cc
 from ccmodels._imputation.detection_limits import _fitted
-from ccmodels._pooling.pooled import pooled_of
+from ccmodels._pooling.fits import fits_of
 
 pytestmark = pytest.mark.slow
 
 
 def impute(formula, data, m=4, model=cc.UnconditionalLogit, **options):
     pooled = cc.fit_imputed(model, formula, data, m, rng=1, **options)
-    return pooled, pooled_of(pooled).imputation
+    return pooled, fits_of(pooled).imputation
 
 
 @pytest.fixture
@@ -106,7 +106,7 @@ def test_auxiliary_variables_and_subsets(study):
 def test_the_complete_cases_are_those_measured(study):
     pooled, _ = impute("case ~ np.log(x)", reported(study, 0.6))
     plain = cc.UnconditionalLogit.from_formula("case ~ np.log(x)", study[study.x >= 0.6]).fit()
-    close(pooled_of(pooled).complete_case.limit_params, plain.params.to_numpy())
+    close(fits_of(pooled).complete_case.limit_params, plain.params.to_numpy())
 
 
 @few_imputations

@@ -12,7 +12,7 @@ from support import close, few_imputations
 
 import ccmodels as cc
 from ccmodels._fit.holders import fit_of
-from ccmodels._pooling.pooled import pooled_of
+from ccmodels._pooling.fits import fits_of
 
 WHOLE = study(np.random.default_rng(1), [1] * 150, [2] * 150).assign(dose=lambda d: np.exp(d["x"]))
 GAPPY = with_gaps(np.random.default_rng(2), WHOLE.drop(columns="dose"))
@@ -26,7 +26,7 @@ def imputed(formula=FORMULA, data=GAPPY, model=cc.ConditionalLogit, **options):
 
 
 def variable(pooled, name):
-    return next(v for v in pooled_of(pooled).imputation.variables if v.name == name)
+    return next(v for v in fits_of(pooled).imputation.variables if v.name == name)
 
 
 def completed(fit):
@@ -67,7 +67,7 @@ def test_each_fit_is_that_of_its_completed_data(formula, model, options):
         close(fit.params, again.params.to_dict())
         close(fit.bse, again.bse.to_dict())
     complete = model.from_formula(formula, GAPPY, **options).fit()
-    close(pooled_of(pooled).complete_case.params, complete.params)
+    close(fits_of(pooled).complete_case.params, complete.params)
 
 
 @pytest.mark.slow
@@ -85,7 +85,7 @@ def test_it_reaches_the_maximum_likelihood_estimate_of_a_fourfold_table():
 def test_knots_and_centres_are_shared_and_do_not_depend_on_the_seed():
     formula, new = "case ~ rcs(x, 3) + center(b)", WHOLE.head(20)
     columns = {name: new[name].to_numpy() for name in ("x", "b")}
-    results = [pooled_of(imputed(formula, rng=seed)) for seed in (1, 2)]
+    results = [fits_of(imputed(formula, rng=seed)) for seed in (1, 2)]
     fits = [fit for pooled in results for fit in (*pooled.fits, pooled.complete_case)]
     for fit in fits:
         close(fit.predictor.matrix(columns, 20), fits[0].predictor.matrix(columns, 20), 0, 0)

@@ -213,7 +213,7 @@ class SampleOdds:
 
 
 @dataclass(frozen=True, eq=False)
-class Declaration:
+class DesignFacts:
     """What a design says of itself. It holds nobody's row, so it outlasts `remove_data`."""
 
     method: str
@@ -275,7 +275,7 @@ class Design(ABC):
     # Every design defines these.
 
     @abstractmethod
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         """Its names, its size and its lines in the summary."""
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...exceptions import DataError, UnsupportedError
 from ..arrays import Array, group_members
-from .base import Declaration, Design, LikelihoodKind, Resample, RowTerms, SampleOdds, Scheme, Tally
+from .base import Design, DesignFacts, LikelihoodKind, Resample, RowTerms, SampleOdds, Scheme, Tally
 
 B = TypeVar("B", bound="BinaryDesign")
 
@@ -89,10 +89,10 @@ class BinaryDesign(Design):
         lines: dict[str, str],
         n_groups: int | None = None,
         remarks: tuple[str, ...] = (),
-    ) -> Declaration:
+    ) -> DesignFacts:
         """A declaration that counts people, as cases and controls."""
         cases, controls = self.counts()
-        return Declaration(
+        return DesignFacts(
             method,
             kind,
             variance,

@@ -19,7 +19,7 @@ from ..hazard_steps import (
     step_influence,
 )
 from ..risk_set_sums import RiskSets, Timeline
-from .base import Declaration, Layout, Offer, Resample, RowTerms, Scheme, Solution, Tally, Units
+from .base import DesignFacts, Layout, Offer, Resample, RowTerms, Scheme, Solution, Tally, Units
 from .binary import BinaryDesign, only_scheme, redraw
 from .followed_people import FollowedPeople
 
@@ -40,7 +40,7 @@ def whole_people(rows: Array, person: Array) -> Array:
     return (np.bincount(person, rows) > 0)[person]
 
 
-class Draw(NamedTuple):
+class StratumCounts(NamedTuple):
     """By stratum, how the people who stand for others came to be in the analysis."""
 
     usable: Array  # their number
@@ -90,7 +90,7 @@ class CaseCohortSample(BinaryDesign):
     def check_clusters(self) -> None:
         raise self.refusal("clusters")
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         lines = {
             "Cohort": f"{self.cohort_sizes.sum():,.0f}",
             "Subcohort": f"{self._count(self.subcohort).sum():,}",
@@ -198,7 +198,7 @@ class CaseCohortSample(BinaryDesign):
         )
 
     @cached_property
-    def draw(self) -> Draw:
+    def draw(self) -> StratumCounts:
         cases_kept, members = _share(self._count(self._of_case), self.cohort_cases), self._members
         # Without a record of the draw, cases and non-cases are taken to be equally complete.
         cases, others = _share(members, cases_kept) if self.drawn is None else self.drawn
@@ -207,7 +207,7 @@ class CaseCohortSample(BinaryDesign):
         if self.drawn is not None:  # cases cannot stand for non-cases who are all incomplete
             usable = usable * ((members[1] > 0) | (others == 0))
         fraction = _share(others if self.keeps_cases else cases + others, stood_for)
-        return Draw(usable, needed, fraction, cases_kept, _share(members[1], others))
+        return StratumCounts(usable, needed, fraction, cases_kept, _share(members[1], others))
 
     def is_estimable(self) -> bool:
         return (

@@ -18,7 +18,7 @@ from ..hazard_steps import (
     step_influence,
 )
 from ..risk_set_sums import RiskSets, Timeline
-from .base import Declaration, Design, Layout, Resample, RowTerms, Scheme, Solution, Tally, Units
+from .base import Design, DesignFacts, Layout, Resample, RowTerms, Scheme, Solution, Tally, Units
 from .binary import UNWEIGHTED, only_scheme
 from .followed_people import FollowedPeople
 
@@ -47,17 +47,17 @@ class Cohort(Design):
         "compare_lr_test(), or look at get_influence().",
     }
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         events, weighted, n_groups = int(self.case.sum()), self.weights is not None, None
         lines: dict[str, str | int] = {"Events": events, "People": len(self._ends)}
         if (time := self._person_time()) is not None:
             shown = f"{time:,.0f}" if time >= 1000 else f"{time:.4g}"
-            lines["Person-time"] = shown + " days" * self.dated
+            lines["Person-time"] = shown + (" days" if self.dated else "")
         if self.groups is not None:
             lines["Groups"] = n_groups = len(np.unique(self.groups[self.case]))
             lines["Groups without events"] = len(np.unique(self.groups)) - n_groups
         lines["Ties"] = "Efron" if self.efron else "Breslow"
-        return Declaration(
+        return DesignFacts(
             method="weighted partial likelihood" if weighted else "partial likelihood",
             likelihood_kind="weighted" if weighted else "full",
             variance="sandwich" if weighted else "nonrobust",
@@ -151,7 +151,7 @@ class Cohort(Design):
         events = self.outcomes(size)[0]
         people = np.bincount(self.source[self._ends], minlength=size).astype(float)
         split = len(self._ends) < len(self.case)
-        remark = "People are counted at the end of their follow-up." * split
+        remark = "People are counted at the end of their follow-up." if split else ""
         remark += UNWEIGHTED * (self.weights is not None)
         headings = ("Events", "People without event")
         rows = np.bincount(self.source, minlength=size)

@@ -15,7 +15,7 @@ from .base import (
     Block,
     Choices,
     Contributions,
-    Declaration,
+    DesignFacts,
     Layout,
     Offer,
     Resample,
@@ -197,7 +197,7 @@ class MatchedSets(BinaryDesign):
     def hazard_steps(self, risks: FittedRisks) -> HazardSteps:
         return sampled_set_steps(risks, self.outcomes(len(risks.log_risk))[0] > 0)
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         plain, count = self.weights is None, self.n_sets()
         declared = self._declaration(
             "exact conditional ML" if plain else "weighted conditional",

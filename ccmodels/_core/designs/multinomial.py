@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Array, group_sums
-from .base import Declaration, Layout, Resample, Scheme, Solution, Terms
+from .base import DesignFacts, Layout, Resample, Scheme, Solution, Terms
 from .binary import BinaryDesign, only_scheme, redraw
 
 
@@ -65,7 +65,7 @@ class Multinomials(BinaryDesign):
         "UnconditionalLogit.",
     }
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         return self._declaration(
             "weighted least squares" if self.least_squares else "multinomial ML",
             "pseudo" if self.least_squares else "full",

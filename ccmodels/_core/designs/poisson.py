@@ -16,8 +16,8 @@ from scipy.special import gammaln, xlogy
 from ...exceptions import DataError
 from ..arrays import Array, group_sums, invert
 from .base import (
-    Declaration,
     Design,
+    DesignFacts,
     Layout,
     Resample,
     RowTerms,
@@ -176,7 +176,7 @@ class Counts(Design):
     def _free_counts(self) -> int:
         return len(self._used[0]) - len(self._used[1])
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         (rows, starts), events, plain = self._used, round(self.events.sum()), self.groups is None
         lines: dict[str, str | int] = {"Events": events}
         if self.time is not None:
@@ -193,7 +193,7 @@ class Counts(Design):
                 "expected counts, it is that group's standardised mortality or incidence ratio "
                 "(SMR), and the rate ratios are ratios of SMRs"
             )
-        return Declaration(
+        return DesignFacts(
             method="Poisson ML" if plain else "conditional Poisson ML",
             likelihood_kind="full",
             variance="nonrobust",

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from ..arrays import Array, group_sums, increasing_roots
 from ..tables import Moments, conditional_moments
-from .base import Declaration, Layout, Resample, Scheme, Terms
+from .base import DesignFacts, Layout, Resample, Scheme, Terms
 from .table_series import WholeTables
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(25)
@@ -149,7 +149,7 @@ class RandomTables(WholeTables):
         "bootstrap": "There is no bootstrap with a random effect; use conf_int().",
     }
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         if self.method == "pql":
             return self._declared_as("PQL with REML", "pseudo")
         return self._declared_as("marginal ML", "integrated")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...exceptions import UnsupportedError
 from ..arrays import Array, group_sums
-from .base import Declaration, Layout, Resample, Scheme, Solution, Units
+from .base import DesignFacts, Layout, Resample, Scheme, Solution, Units
 from .binary import BinaryDesign, redraw
 from .matched import MatchedSets
 
@@ -98,7 +98,7 @@ class Subtypes(BinaryDesign):
     def is_estimable(self) -> bool:
         return bool(self.totals().all())
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         count = self._sets.n_sets() if self.matched else None
         kinds = zip(self.labels[1:], self.totals()[1:], strict=True)
         lines = {f"Cases, {label}": f"{total:,}" for label, total in kinds}

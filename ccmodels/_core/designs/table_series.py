@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, group_sums
 from ..tables import contrast_variance, cross_products
-from .base import Declaration, Layout, LikelihoodKind, Offer, Solution, Tally, Terms
+from .base import DesignFacts, Layout, LikelihoodKind, Offer, Solution, Tally, Terms
 from .matched import MatchedSets
 
 
@@ -26,10 +26,10 @@ class TableSets(MatchedSets):
     def tally(self, size: int) -> Tally:
         raise self.refusal("tally")
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         return self._declared_as("exact conditional ML", "full")
 
-    def _declared_as(self, method: str, kind: LikelihoodKind) -> Declaration:
+    def _declared_as(self, method: str, kind: LikelihoodKind) -> DesignFacts:
         declared = self._declaration(
             method,
             kind,
@@ -98,7 +98,7 @@ class MantelHaenszelTables(WholeTables):
     tag = "mantel_haenszel_tables"
     offers = ("sandwich",)
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         return self._declared_as("Mantel-Haenszel", "pseudo")
 
     def _lay_out(self) -> Layout:

@@ -12,7 +12,7 @@ from ...exceptions import UnsupportedError
 from ..arrays import Array, group_sums, increasing_roots
 from .base import (
     Block,
-    Declaration,
+    DesignFacts,
     Layout,
     Resample,
     RowTerms,
@@ -177,7 +177,7 @@ class TwoPhaseSample(BinaryDesign):
     def is_complete(self) -> bool:
         return bool((self.phase2 == self.phase1).all())
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         known, exact = self.prevalence is not None, self.estimator == "ml"
         origin = "cohort" if self.from_cohort else "case-control"
         lines = {"Phase one": f"{self.phase1.sum():,.0f}, {origin}"}

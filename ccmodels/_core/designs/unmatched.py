@@ -11,7 +11,7 @@ from ..arrays import Array, group_sums
 from .base import (
     Choices,
     Contributions,
-    Declaration,
+    DesignFacts,
     Layout,
     Offer,
     Resample,
@@ -104,7 +104,7 @@ class Unmatched(BinaryDesign):
     def shift(self) -> float:
         return sampling_shift(*self.counts(), self.prevalence)
 
-    def declare(self) -> Declaration:
+    def declare(self) -> DesignFacts:
         if self.weights is not None:
             odds = SampleOdds(0.0, *self._masses(), False)
             return self._declaration("weighted ML", "weighted", "sandwich", "odds ratio", odds, {})

@@ -128,6 +128,6 @@ class Absolute(Additive):
         return np.arange(len(self.parameters)) if len(chosen) else chosen
 
     def equation(self, total: Wording) -> str:
-        terms = ["Intercept"] + [total(self.loglinear)] * bool(len(self.loglinear))
-        excess = [self._sum(self.excess).in_words(total)] * bool(len(self.excess))
+        terms = ["Intercept"] + ([total(self.loglinear)] if len(self.loglinear) else [])
+        excess = [self._sum(self.excess).in_words(total)] if len(self.excess) else []
         return " + ".join([f"exp({' + '.join(terms)})", *excess])

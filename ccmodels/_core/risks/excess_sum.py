@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 
 
-class Block(NamedTuple):
+class ExcessGroup(NamedTuple):
     """Excess terms that have the same modifiers, and where both lie among a sum's columns."""
 
     terms: Array
@@ -23,7 +23,7 @@ class ExcessSum(NamedTuple):
     terms: Array
     modifiers: Array
     columns: Array  # the terms, then the modifiers
-    blocks: tuple[Block, ...]
+    blocks: tuple[ExcessGroup, ...]
 
     @classmethod
     def of(cls, terms: Array, scaled_by: Array) -> "ExcessSum":
@@ -32,7 +32,7 @@ class ExcessSum(NamedTuple):
         reach, blocks = scaled_by[terms][:, modifiers], []
         for pattern in dict.fromkeys(map(tuple, reach.tolist())):
             own, its = np.flatnonzero((reach == pattern).all(axis=1)), np.flatnonzero(pattern)
-            blocks.append(Block(terms[own], modifiers[its], run(own), run(len(terms) + its)))
+            blocks.append(ExcessGroup(terms[own], modifiers[its], run(own), run(len(terms) + its)))
         return cls(terms, modifiers, np.append(terms, modifiers), tuple(blocks))
 
     def at(self, params: Array, x: Array) -> "Excess":

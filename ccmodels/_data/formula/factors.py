@@ -15,17 +15,17 @@ from ...exceptions import DataError
 from ..checks.terms import check_logic
 from ..containers import as_series
 from ..values.columns import Clean, as_labels, as_numbers, clean, infinite, is_missing
-from .counted import Counted
 from .expressions import MODULES, STANDARD, Coded, names_in
 from .kinds import Kind, restored
 from .structure import stays_in_its_row
+from .weighted import FrequencyWeighted
 
 Columns = Mapping[str, Clean]
 Frame = dict[str, pd.Series]
 
 
 class Setting(NamedTuple):
-    """What the rows of a fit have beside their clean values."""
+    """The dtypes, index, frequency weights and value labels of the rows being fitted."""
 
     kinds: Mapping[str, Kind]
     labels: pd.Index  # the user's index
@@ -35,7 +35,7 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """One expression of a formula, with what it learnt from the data."""
+    """One expression of a formula, with its levels and the state of its transforms."""
 
     code: str
     variables: tuple[str, ...]
@@ -56,7 +56,7 @@ class Factor:
     def evaluate(
         self, columns: Columns, environment: Mapping[str, Any], setting: Setting | None = None
     ) -> Any:
-        """The value on clean, complete columns. With the `setting` of a fit, it first learns."""
+        """The value on clean, complete columns. Given a `setting`, transforms first memorize."""
         plain = names_in(self.code).plain
         if plain is not None:
             return columns[plain]
@@ -86,7 +86,9 @@ class Factor:
                 transforms = state["transforms"]
                 if setting is not None:
                     if (people := setting.people) is not None:
-                        state["transforms"] = {k: Counted(t, people) for k, t in transforms.items()}
+                        state["transforms"] = {
+                            k: FrequencyWeighted(t, people) for k, t in transforms.items()
+                        }
                     for number in range(passes):
                         factor.memorize_chunk(state, number, data)
                         factor.memorize_finish(state, number)
@@ -154,7 +156,7 @@ def _indexed(data: Frame, index: pd.Index) -> Frame:
 
 
 def new_factor(code: str, columns: Columns, setting: Setting) -> Factor:
-    """A factor that has yet to learn."""
+    """A factor whose stateful transforms have not yet memorized the data."""
     variables = tuple(name for name in names_in(code).values if name in columns)
     factor = Factor(code, variables, {})
     kinds = {n: setting.kinds[n] for n in variables if n in setting.kinds and n != factor.column}

@@ -45,14 +45,14 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
-class Terms:
+class TermList:
     """A right side, without its intercept."""
 
     factors: dict[str, Factor]
     terms: tuple[Term, ...]
     environment: dict[str, Any]
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Terms":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "TermList":
         return self
 
     @property
@@ -130,7 +130,7 @@ def learn(
     environment: dict[str, Any],
     setting: Setting,
     grouped: bool = False,
-) -> tuple[Terms, dict[str, Array]]:
+) -> tuple[TermList, dict[str, Array]]:
     """The terms of a formula on complete rows, and the value there of each factor."""
     factors, values, contrasts = {}, {}, {}
     size = len(setting.labels)
@@ -161,15 +161,15 @@ def learn(
                 f"In a formula, {a} / {b} means {a} + {a}:{b}. For a ratio, write I({a} / {b}).",
             )
     check_products(formula, factors, contrasts, size)
-    return Terms(factors, _code_terms(formula, factors, contrasts), environment), values
+    return TermList(factors, _code_terms(formula, factors, contrasts), environment), values
 
 
-def plain_terms(columns: Columns, size: int) -> tuple[Terms, dict[str, Array]]:
+def plain_terms(columns: Columns, size: int) -> tuple[TermList, dict[str, Array]]:
     """Each column as a numeric term, for models built from arrays."""
     factors = {name: Factor(f"Q({name!r})", (name,), {}) for name in columns}
     terms = tuple(Term(name, (name,), (((name, None),),), (name,)) for name in columns)
     values = {name: as_numbers(columns[name], name)[None] for name in columns}
-    return Terms(factors, terms, {}), values
+    return TermList(factors, terms, {}), values
 
 
 class _StandIn:

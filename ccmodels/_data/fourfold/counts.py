@@ -19,12 +19,12 @@ from ..rows import Convert, Missing, Rows
 from ..sample_checks import check_sample
 from ..values.columns import Clean, as_binary, as_counts, as_labels
 from ..values.levels import level_text, negative_level, unexposed_level, versus
-from .orientation import Layout
+from .orientation import Orientation
 
 CELLS = ("exposed_cases", "exposed_controls", "unexposed_cases", "unexposed_controls")
 
 
-class Counts(NamedTuple):
+class FourfoldCounts(NamedTuple):
     cells: Array  # a row for each of CELLS, a column for each table
     labels: pd.Index
     comparison: str | None = None  # such as "smoke: Yes v No"; bare counts have none
@@ -97,17 +97,17 @@ def read_exposure(
     return rows
 
 
-def tabulate(rows: Rows) -> Counts:
+def tabulate(rows: Rows) -> FourfoldCounts:
     """The tables of complete rows with a binary "exposure"."""
     strata, labels = rows.groups("strata")
     slot = strata + len(labels) * (rows["exposure"] == 0)
     cases, controls = (np.bincount(slot, n, 2 * len(labels)).reshape(2, -1) for n in rows.counts())
-    return Counts(np.array([cases[0], controls[0], cases[1], controls[1]]), labels)
+    return FourfoldCounts(np.array([cases[0], controls[0], cases[1], controls[1]]), labels)
 
 
 def from_people(
     formula: str, data: Any, *, exposed: Any, missing: Missing, **options: Any
-) -> Counts:
+) -> FourfoldCounts:
     exposure = BinaryExposure(exposed)
     rows = read_exposure(formula, data, exposure, **options)
     rows.drop_incomplete(missing)
@@ -129,7 +129,7 @@ def read_cells(rows: Rows, cells: Sequence[str] | None, strata: Column | None = 
     totals.check_rows(rows, np.array([rows[role] for role in CELLS]), rows.group_roles("strata"))
 
 
-def from_tables(tables: Any, strata_axis: int | None, layout: Layout) -> Counts:
+def from_tables(tables: Any, strata_axis: int | None, orientation: Orientation) -> FourfoldCounts:
     """A list or mapping of 2x2 tables, or an array with the strata first or last."""
     if isinstance(tables, pd.DataFrame):
         raise DataError("For a frame use from_counts() or from_formula(); for one table, TwoByTwo.")
@@ -154,15 +154,15 @@ def from_tables(tables: Any, strata_axis: int | None, layout: Layout) -> Counts:
             )
         last = tables.shape[:2] == (2, 2) if strata_axis is None else strata_axis != 0
         stack = np.moveaxis(tables, 2, 0) if last else tables
-        if layout != Layout() or np.ma.is_masked(stack):
-            stack = [layout.read(table)[0] for table in stack]
+        if orientation != Orientation() or np.ma.is_masked(stack):
+            stack = [orientation.read(table)[0] for table in stack]
     else:
         if strata_axis not in (None, 0):
             if any(isinstance(table, pd.DataFrame) for table in tables):
                 raise ValueError("Each labelled table is a stratum, so leave out strata_axis.")
-            return from_tables(np.array(list(tables)), strata_axis, layout)
+            return from_tables(np.array(list(tables)), strata_axis, orientation)
         with recorded():  # so that a warning is given once, and not for each table
-            read = [layout.read(table) for table in tables]
+            read = [orientation.read(table) for table in tables]
         stack, comparisons = [table for table, _ in read], {name for _, name in read}
     labels = pd.RangeIndex(len(stack)) if labels is None else labels
     if not len(stack):
@@ -188,4 +188,4 @@ def from_tables(tables: Any, strata_axis: int | None, layout: Layout) -> Counts:
         )
     cells = np.round(cells).T
     totals.check_groups(cells, np.arange(len(labels)), labels)
-    return Counts(cells, labels, comparisons.pop() if len(comparisons) == 1 else None)
+    return FourfoldCounts(cells, labels, comparisons.pop() if len(comparisons) == 1 else None)

@@ -28,7 +28,7 @@ _FILLERS = {"is", "has", "status", "flag", "or"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class Orientation:
     """What the user said of a table. For pairs, `side` is where the cases are; else the outcome."""
 
     side: Side = None

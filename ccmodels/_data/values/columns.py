@@ -16,13 +16,13 @@ import pandas as pd
 
 from ..._core.arrays import Array, precision
 from ..._support.notes import note, recorded, warn
-from ..._support.text import listing
+from ..._support.text import listing, plural
 from ...exceptions import DataError
 from ..containers import is_long
 from .blanks import decoded, with_true_zeros, without_missing_words
 from .censored_text import NUMBER, are_measurements, remedy, texts_of
+from .dates import check_one_kind
 from .words import NO, SORTED_BY_MEANING, YES, plain_word
-from .zones import check_one_kind
 
 Clean = Any
 
@@ -199,7 +199,7 @@ def as_numbers(values: Clean, name: str) -> Array:
 
 def infinite(name: str, count: int) -> DataError:
     return DataError(
-        f"{name!r} has {count:,} infinite value{'s' * (count > 1)}. Look for a division by zero or "
+        f"{name!r} has {plural(count, 'infinite value')}. Look for a division by zero or "
         "the log of zero; correct the values, or set them to NaN to drop those rows."
     )
 

@@ -73,7 +73,7 @@ def level_words(level: Label) -> str:
         return "all" if low == "-inf" else f"{'≥' if level.closed_left else '>'}{low}"
     if low == "-inf":
         return f"{'≤' if level.closed_right else '<'}{high}"
-    return f"{'>' * level.open_left}{low} to {'<' * level.open_right}{high}"
+    return f"{'>' if level.open_left else ''}{low} to {'<' if level.open_right else ''}{high}"
 
 
 def _end_words(end: object) -> str:

@@ -9,8 +9,7 @@ from ..._support.text import listing
 from ...exceptions import DataError
 from .censored_text import NUMBER
 from .columns import Clean, as_labels, as_numbers
-from .dates import MONTH_ONLY, SHORT_YEAR, evident_order, needs_order, read_date
-from .zones import check_one_kind
+from .dates import MONTH_ONLY, SHORT_YEAR, check_one_kind, evident_order, needs_order, read_date
 
 _DAY = np.timedelta64(1, "D")
 TIED = float(np.sqrt(np.finfo(float).eps))  # the tolerance of timefix in R's coxph

@@ -19,7 +19,7 @@ _PEAKS: WeakKeyDictionary[Fit, Peak | None] = WeakKeyDictionary()
 
 
 def check_likelihood(fit: Fit, what: str, refits: bool = True) -> None:
-    """Refuse or warn where the design or the covariance makes the likelihood no guide."""
+    """Refuse or warn where weights or a robust covariance invalidate likelihood inference."""
     kind = fit.declared.likelihood_kind
     instead = "Use wald_test(), conf_int(method='wald') or bootstrap()."
     if kind == "pseudo":
@@ -51,7 +51,7 @@ def refuse_scale(fit: Fit, what: str, remedy: str) -> None:
 
 
 def penalty_units(fit: Fit) -> float:
-    """What Firth's penalty gains when the information is taken in the user's units."""
+    """The constant added to Firth's penalty by rescaling from working to natural parameters."""
     return -float(np.linalg.slogdet(fit.problem.likelihood.to_natural)[1])
 
 

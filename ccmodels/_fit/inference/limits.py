@@ -175,7 +175,7 @@ def _intercept_pvalue(fit: Fit, index: int) -> float:
 
 
 def requested_ratios(fit: Fit, alpha: float, method: Interval) -> pd.DataFrame:
-    """`ratio_table` for a user, whom an empty table would leave none the wiser."""
+    """`ratio_table`, with a warning that explains an empty table."""
     return explained(fit, ratio_table(fit, alpha, method))
 
 
@@ -215,3 +215,14 @@ def as_ratios(fit: Fit, params: Array, bounds: Array, pvalues: Array) -> pd.Data
     if len(fit.risk.background):  # they do not hold for the exposed, so the table must say so
         table.columns.name = fit.term_ratio
     return table
+
+
+# A log ratio with a larger standard error lies along a flat direction of the likelihood.
+_FLAT = 100.0
+
+
+def is_flat(fit: Fit, places: Array) -> Array:
+    flat, chosen = np.zeros(len(places), dtype=bool), places[places >= 0]
+    spread = fit.se[chosen] * fit.problem.exog[chosen].std(axis=1)
+    flat[places >= 0] = (spread > _FLAT) & (fit.estimate.diverging[chosen] == 0)
+    return flat

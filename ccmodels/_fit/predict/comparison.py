@@ -22,8 +22,7 @@ from ..._support.notes import recorded, warn
 from ..._support.text import listing
 from ...exceptions import DataError
 from ..answers import delta_variance
-from ..fit import Fit
-from ..separation import separation_remedy
+from ..fit import Fit, separation_remedy
 from .prediction import log_risk
 from .support import fitted_variables, support, warn_beyond_data, whole_jacobian
 

@@ -14,7 +14,7 @@ from ..._core.designs.unmatched import sampling_shift
 from ..._core.risks import Risk
 from ..._data.arguments import Column
 from ..._data.containers import as_array
-from ..._data.follow_up.events import checked_cells
+from ..._data.follow_up import checked_cells
 from ..._data.frames import Source
 from ..._data.predictor import Predictor
 from ..._data.rows import Rows
@@ -23,9 +23,9 @@ from ..._support.notes import warn
 from ..._support.options import choose, proportion
 from ..._support.text import listing, plural
 from ...exceptions import DataError, UnsupportedError
-from ..description import Description, Keyword, Keywords
+from ..description import Keyword, Keywords, ModelMetadata
 from ..fit import Specification
-from ..observations import Observations
+from ..observations import ModelFrame
 
 Which = Literal["mean", "relative_risk", "log_relative_risk", "absolute_risk"]
 
@@ -118,7 +118,7 @@ def predict(model: Specification, params: Array, request: Request) -> Any:
     return pd.Series(values, index) if indexed else values
 
 
-def _check_request(about: Description, request: Request) -> None:
+def _check_request(about: ModelMetadata, request: Request) -> None:
     which, mean = request.which, about.declared.mean
     if request.groups is not None and mean not in ("within sets", "events within groups"):
         raise ValueError(
@@ -163,7 +163,7 @@ def _column(keywords: Keywords, role: Keyword, given: Column | None) -> Any:
     return getattr(keywords, role) if given is None else given
 
 
-def _offset(keywords: Keywords, own: Observations | None, rows: Rows, given: Any) -> Any:
+def _offset(keywords: Keywords, own: ModelFrame | None, rows: Rows, given: Any) -> Any:
     if own is not None and given is None:
         return 0.0 if own.problem.offset is None else own.problem.offset
     given = _column(keywords, "offset", given)
@@ -221,7 +221,7 @@ def _log_baselines(model: Specification, params: Array) -> Array:
 
 
 def _chances(
-    keywords: Keywords, own: Observations | None, rows: Rows, groups: Column | None, values: Array
+    keywords: Keywords, own: ModelFrame | None, rows: Rows, groups: Column | None, values: Array
 ) -> Array:
     """Each person's chance of being a case, given the set and its cases (at least one)."""
     known = np.isfinite(values)

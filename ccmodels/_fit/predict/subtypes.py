@@ -54,7 +54,10 @@ class SubtypePredictor(Predictor):
     def _all_columns(self) -> list[tuple[str, str, Term | None]]:
         plain, columns = self.plain._all_columns, []
         for owner, origin in zip(self.all_owners, self.all_origins, strict=True):
-            prefix, (name, term_name, term) = f"{self.labels[owner]}:" * bool(owner), plain[origin]
+            prefix, (name, term_name, term) = (
+                (f"{self.labels[owner]}:" if owner else ""),
+                plain[origin],
+            )
             columns.append((prefix + name, prefix + term_name, term))
         return columns
 
@@ -76,7 +79,7 @@ class SubtypePredictor(Predictor):
     def equation(self) -> str:
         terms = dict.fromkeys(term.name for term in self.plain.terms if term)
         own = self.specific_terms
-        total = " + ".join(f"b{i}{'[s]' * (t in own)} {t}" for i, t in enumerate(terms, 1))
+        total = " + ".join(f"b{i}{'[s]' if t in own else ''} {t}" for i, t in enumerate(terms, 1))
         return f"exp({total or 0}) for subtype s, against {self.labels[0]!r}"
 
 

@@ -15,8 +15,8 @@ from ..._data.frames import Source
 from ..._data.rows import Rows
 from ..._data.sample_checks import column, determines
 from ..._data.values.columns import as_numbers, clean
+from ..._data.values.dates import is_zoned
 from ..._data.values.times import as_times, to_days
-from ..._data.values.zones import is_zoned
 from ..._fit.fit import Fit
 from ..._fit.predict.comparison import warn_of_troubles
 from ..._fit.predict.prediction import as_source, log_risk, new_columns
@@ -30,7 +30,7 @@ from .nested_sets import read_sets
 _FEWEST_SETS = 20  # the people of fewer sets leave gaps in time by chance
 
 
-class People(NamedTuple):
+class NewPeople(NamedTuple):
     index: pd.Index
     risk: Array  # (groups, people), against that of the steps; NaN where the two disagree
     slope: Array  # (parameters, people): the gradient of the log risk
@@ -100,7 +100,7 @@ class Baseline:
         self.check_zone(is_zoned(values), f"{name}=")
         return to_days(when)
 
-    def people(self, data: Any) -> People:
+    def people(self, data: Any) -> NewPeople:
         fit, predictor = self.fit, self.fit.predictor
         index, target, slope = pd.Index([0]), np.zeros(1), np.zeros((len(fit.params), 1))
         against = np.zeros((self.n_groups, 1), dtype=bool)
@@ -118,7 +118,7 @@ class Baseline:
             against = _against_strata(fit, source, codes, labels)
         # The baseline depends on every parameter, whatever the covariates asked for.
         warn_of_troubles(fit, np.ones((len(fit.params), 1)))
-        return People(index, np.where(against, np.nan, np.exp(target - self.centre)), slope)
+        return NewPeople(index, np.where(against, np.nan, np.exp(target - self.centre)), slope)
 
     def warn_beyond_follow_up(
         self, start: float | None, until: float | None, given: bool = True

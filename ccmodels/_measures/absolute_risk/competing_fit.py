@@ -5,7 +5,7 @@ so a fit with a martingale's variance is uncorrelated with the other. Fits that 
 sampling weights or clusters are correlated through the influence of each unit on both.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._core.arrays import Array
 from ..._data.values.times import tied
+from ..._fit.fit import Fit
+from ..._fit.predict.support import fitted_variables
+from ..._pooling.fits import Fits
 from ..._support.notes import warn
 from ..._support.text import listing
 from ...exceptions import DataError, UnsupportedError
@@ -23,6 +26,10 @@ _SAME_COHORT = (
     "Fit both to one cohort on one time scale, ending each person's follow-up at the first event. "
     "Rows are matched by their index labels, so keep the cohort's, and make them unique. If "
     "follow-up is split, fit both events to the same split rows."
+)
+_REMEDY = (
+    "Fit both events to the same completed data sets, in the same order and with the cohort's "
+    "index, and pool() each; or give competing= as a table of rates."
 )
 
 
@@ -228,3 +235,34 @@ def shared_units(baselines: list[Baseline]) -> SharedUnits:
             f"and {listing(drawn[-1].sizes)}. Give both the same strata= and cohort_size=."
         )
     return SharedUnits(codes, strata, np.maximum(sizes - np.bincount(strata, None, len(sizes)), 0))
+
+
+def in_pairs(fits: Fits, competing: Any) -> list[tuple[Fit, Any]]:
+    """A plain fit, or a table of rates, goes with every imputation of the other event."""
+    if not (isinstance(competing, Fits) and competing and isinstance(competing[0], Fit)):
+        return [(fit, competing) for fit in fits]
+    m = max(len(fits), len(competing))
+    if {len(fits), len(competing)} - {1, m}:
+        raise UnsupportedError(
+            f"This event has {len(fits)} imputations, and the competing one {len(competing)}. "
+            + _REMEDY
+        )
+    pairs = [(fits[k % len(fits)], competing[k % len(competing)]) for k in range(m)]
+    # Separate draws would hide the part of the two fits' correlation that the missing values make.
+    for pair in pairs if m > 1 else ():
+        if differing := _differing(*pair):
+            raise UnsupportedError(
+                f"The fits of the two events have different values of {listing(differing)} for the "
+                f"same rows, as when each was imputed by itself. {_REMEDY}"
+            )
+    return pairs
+
+
+def _differing(own: Fit, other: Fit) -> list[str]:
+    first, second = (
+        pd.DataFrame(fitted_variables(fit), fit.observed.index) for fit in (own, other)
+    )
+    if not first.index.equals(second.index):
+        first, second = (frame[~frame.index.duplicated()] for frame in (first, second))
+    first, second = (frame.astype(object) for frame in first.align(second, join="inner"))
+    return [name for name in first if (first[name] != second[name]).any()]

@@ -90,7 +90,7 @@ def _read(table: Any, own: Baseline) -> tuple[Rows, Array, Array]:
 
 
 def _origin(own: Baseline, begins: Array) -> float:
-    """The beginning of follow-up, from which the competing event takes its toll."""
+    """The start of follow-up, from which the competing hazard is integrated."""
     entry, times = own.steps.follow_up.entry, own.steps.time
     if entry is not None and np.isfinite(entry.min()):
         return float(entry.min())

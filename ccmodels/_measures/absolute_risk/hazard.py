@@ -4,6 +4,7 @@ An estimate at time t moves with a step at t_j <= t by `lead[j] - drag[t]`, so i
 variance at every time comes from cumulative sums.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,18 +18,17 @@ from ..._data.sample_checks import determines
 from ..._data.values.times import tied
 from ..._fit.answers import delta_variance, estimates
 from ..._fit.fit import Fit
-from ..._pooling.across import Fits, combine, in_each
+from ..._pooling.fits import Fits, combine, in_each
 from ..._support.notes import warn
 from ..._support.text import listing
 from ...exceptions import DataError
-from .baseline import Baseline, People, baseline_of, is_nested
-from .competing_fit import SharedUnits, check_pair, paired_groups, shared_units
-from .competing_imputations import in_pairs
+from .baseline import Baseline, NewPeople, baseline_of, is_nested
+from .competing_fit import SharedUnits, check_pair, in_pairs, paired_groups, shared_units
 from .competing_rates import Rates, read_rates
 
 
 @dataclass(frozen=True)
-class Request:
+class RiskRequest:
     """The arguments that both measures take."""
 
     time: Column | None
@@ -49,13 +49,13 @@ class _Cause(NamedTuple):
     slope: Array  # the gradient of the person's log risk
 
 
-def cumulative_hazard(fits: Fits, request: Request) -> pd.DataFrame:
+def cumulative_hazard(fits: Fits, request: RiskRequest) -> pd.DataFrame:
     curves = in_each(lambda fit: _curves(fit, request, None), fits)
     _warn_of_arbitrary_mean(fits)
     return _with_limits(curves, request.alpha)
 
 
-def absolute_risk(fits: Fits, request: Request, competing: Any) -> pd.DataFrame:
+def absolute_risk(fits: Fits, request: RiskRequest, competing: Any) -> pd.DataFrame:
     """`competing` is None, a table of rates, or the fits of the other event."""
     pairs = in_pairs(fits, competing)
     curves = in_each(lambda pair: _curves(pair[0], request, pair[1]), pairs)
@@ -68,8 +68,8 @@ def absolute_risk(fits: Fits, request: Request, competing: Any) -> pd.DataFrame:
     return net.rename_axis(columns="net risk")
 
 
-def _warn_of_arbitrary_mean(fits: Fits) -> None:
-    """A logarithm that should be infinite is wherever the search stopped, and sways the mean."""
+def _warn_of_arbitrary_mean(fits: Sequence[Fit]) -> None:
+    """Warn if an infinite estimate in some imputations makes their mean arbitrary."""
     for marks, cause, code in (
         ([fit.estimate.diverging for fit in fits], "infinite (separation)", "separation"),
         ([fit.estimate.on_edge for fit in fits], "at the boundary", "boundary"),
@@ -100,7 +100,7 @@ def _with_limits(curves: list[pd.DataFrame], alpha: float) -> pd.DataFrame:
     return estimates(index, value, lower, upper, se=np.where(zero, errors[0], value * pooled.se))
 
 
-def _baselines(fit: Fit, request: Request, competing: Any) -> list[Baseline]:
+def _baselines(fit: Fit, request: RiskRequest, competing: Any) -> list[Baseline]:
     time, strata = request.time, request.strata
     found = [baseline_of(fit, time, strata)]
     if isinstance(competing, Fit):
@@ -125,7 +125,7 @@ def _baselines(fit: Fit, request: Request, competing: Any) -> list[Baseline]:
     return found
 
 
-def _period(own: Baseline, request: Request) -> tuple[float | None, Array | None]:
+def _period(own: Baseline, request: RiskRequest) -> tuple[float | None, Array | None]:
     asked = None if request.at is None else own.days(request.at, "at")
     if request.start is None:
         return None, asked
@@ -148,7 +148,7 @@ def _period(own: Baseline, request: Request) -> tuple[float | None, Array | None
     return float(start[0]), asked
 
 
-def _curves(fit: Fit, request: Request, competing: Any) -> pd.DataFrame:
+def _curves(fit: Fit, request: RiskRequest, competing: Any) -> pd.DataFrame:
     """The cumulative hazard, or with anything competing the risk, and its standard error."""
     baselines = _baselines(fit, request, competing)
     own = baselines[0]
@@ -217,7 +217,7 @@ def _warn_of_period(
 
 
 def _cause(
-    baseline: Baseline, people: People, group: int, members: Array, place: Array, person: int
+    baseline: Baseline, people: NewPeople, group: int, members: Array, place: Array, person: int
 ) -> _Cause:
     size = baseline.steps.size[members] * people.risk[group, person]
     return _Cause(baseline, members, place, size, people.slope[:, person])

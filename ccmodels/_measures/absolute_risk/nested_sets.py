@@ -15,7 +15,7 @@ from ..._data.sample_checks import column, determines, object_to, separates
 from ..._data.sampling_record import Draw
 from ..._data.values.columns import as_numbers, encode
 from ..._data.values.times import as_times, tied, to_days
-from ..._fit.observations import Observations
+from ..._fit.observations import ModelFrame
 from ..._support.notes import recorded, warn
 from ..._support.text import listing, plural
 from ...exceptions import DataError
@@ -30,7 +30,7 @@ class NestedSample(NamedTuple):
     zoned: bool | None  # whether the times are dates with a time zone, if that is known
 
 
-def read_sets(observed: Observations, time: Column | None, strata: Column | None) -> NestedSample:
+def read_sets(observed: ModelFrame, time: Column | None, strata: Column | None) -> NestedSample:
     assert observed.sets is not None
     sets = observed.sets.astype(np.intp)
     draw = _draw_of(observed.source.draws, observed, sets)
@@ -61,7 +61,7 @@ def read_sets(observed: Observations, time: Column | None, strata: Column | None
     return NestedSample(found, labels, times[sets], entries, exits, _zoned(observed, draw, time))
 
 
-def _zoned(observed: Observations, draw: Draw, time: Column) -> bool | None:
+def _zoned(observed: ModelFrame, draw: Draw, time: Column) -> bool | None:
     rows = observed.rows()
     rows.read("time", observed.widened(time), as_times)
     is_own = isinstance(time, str) and time == draw.added.set_time
@@ -73,7 +73,7 @@ def _zoned(observed: Observations, draw: Draw, time: Column) -> bool | None:
 
 
 def _follow_up(
-    observed: Observations, draw: Draw, days: Array, is_case: Array
+    observed: ModelFrame, draw: Draw, days: Array, is_case: Array
 ) -> tuple[Array | None, Array | None]:
     """Each row's entry and exit in the cohort, if those are on the scale of the sets' times."""
 
@@ -91,7 +91,7 @@ def _follow_up(
     return entries if entries is not None and (entries < days).all() else None, exits
 
 
-def _by_set(observed: Observations, values: Array, sets: Array, role: str) -> Array:
+def _by_set(observed: ModelFrame, values: Array, sets: Array, role: str) -> Array:
     by_set = np.zeros(sets.max() + 1, dtype=values.dtype)
     by_set[sets] = values
     varying = np.unique(sets[by_set[sets] != values])
@@ -107,7 +107,7 @@ def _by_set(observed: Observations, values: Array, sets: Array, role: str) -> Ar
     return by_set
 
 
-def _draw_of(draws: Iterable[Draw], observed: Observations, sets: Array) -> Draw:
+def _draw_of(draws: Iterable[Draw], observed: ModelFrame, sets: Array) -> Draw:
     """The draw that made the fit's sets; an empty record if the sample came from elsewhere."""
     rows = observed.rows()
     draws = [draw for draw in draws if draw.scheme in ("risk-sets", "matched")]
@@ -115,7 +115,7 @@ def _draw_of(draws: Iterable[Draw], observed: Observations, sets: Array) -> Draw
     return next(iter(own or sorted(draws, key=lambda d: not d.match)), Draw("risk-sets"))
 
 
-def _check_sample(observed: Observations, draw: Draw, strata: Array) -> None:
+def _check_sample(observed: ModelFrame, draw: Draw, strata: Array) -> None:
     if observed.problem.offset is None:
         raise DataError(
             "The cumulative hazard needs the sampling weights, which say how many people each "
@@ -140,7 +140,7 @@ def _check_sample(observed: Observations, draw: Draw, strata: Array) -> None:
         )
 
 
-def _check_matching(observed: Observations, draw: Draw, strata: Array) -> None:
+def _check_matching(observed: ModelFrame, draw: Draw, strata: Array) -> None:
     if draw.caliper:
         message = (
             f"The controls were drawn within a caliper on {listing(draw.caliper)}, so the sets do "
@@ -156,7 +156,7 @@ def _check_matching(observed: Observations, draw: Draw, strata: Array) -> None:
         object_to(draw, "matching-ignored", message, refuse=True)
 
 
-def _warn_of_stacked_draws(observed: Observations, draw: Draw, strata: Array, days: Array) -> None:
+def _warn_of_stacked_draws(observed: ModelFrame, draw: Draw, strata: Array, days: Array) -> None:
     """Warn if one stratum has sets with different records over the same period."""
     if not draw.is_from_text or sum(d.evidence == draw.evidence for d in observed.source.draws) < 2:
         return
@@ -179,7 +179,7 @@ def incomplete(problem: str) -> DataError:
     )
 
 
-def _check_subset(observed: Observations, strata: Column | None, labels: pd.Index) -> None:
+def _check_subset(observed: ModelFrame, strata: Column | None, labels: pd.Index) -> None:
     if observed.selected is None or len(observed.selected) == len(observed.source):
         return
     left_out = Rows(
@@ -194,7 +194,7 @@ def _check_subset(observed: Observations, strata: Column | None, labels: pd.Inde
         )
 
 
-def _weights(observed: Observations, draw: Draw, sets: Array, people: Array) -> Array:
+def _weights(observed: ModelFrame, draw: Draw, sets: Array, people: Array) -> Array:
     """Sampling weights, raised so that the people who remain stand for those who were dropped."""
     offset, lost = observed.problem.offset, observed.lost
     assert offset is not None

@@ -18,7 +18,7 @@ from ..._data.frames import Source
 from ..._data.values.blanks import with_true_zeros
 from ..._data.values.columns import Clean, as_binary, as_numbers, clean
 from ..._fit.fit import Fit
-from ..._fit.observations import Observations
+from ..._fit.observations import ModelFrame
 from ..._fit.smooths import refuse_smooths
 from ..._support.notes import warn
 from ..._support.options import choose
@@ -112,7 +112,7 @@ def scan(fit: Fit, candidates: Any, test: Test, n_jobs: int | None) -> pd.DataFr
     return table.assign(fdr=fdr)[[*fitted, "statistic", "pvalue", "fdr", "nobs", "note"]]
 
 
-def _locate(observed: Observations, candidates: Any) -> tuple[pd.Index, Any, Array | slice]:
+def _locate(observed: ModelFrame, candidates: Any) -> tuple[pd.Index, Any, Array | slice]:
     """The candidates' names and values, and which of their rows the model used."""
     source = observed.source
     if not isinstance(candidates, pd.DataFrame):
@@ -168,7 +168,7 @@ def _locate(observed: Observations, candidates: Any) -> tuple[pd.Index, Any, Arr
     )
 
 
-def _are_names(observed: Observations, given: Any) -> bool:
+def _are_names(observed: ModelFrame, given: Any) -> bool:
     """Whether text names columns, and is not one candidate's answers, such as yes and no."""
     if np.ndim(given) != 1 or not all(isinstance(entry, str) for entry in given):
         return False

@@ -80,7 +80,7 @@ class GapScores:
 
     @classmethod
     def of(cls, problem: Problem, params: Array, checked_from: float) -> "GapScores | None":
-        """None unless the model is log-linear and the design's units are simple choices."""
+        """None unless the model is log-linear and each unit is one multinomial trial."""
         design, risk = problem.design, problem.risk
         choices = design.choices()
         if choices is None or not risk.is_loglinear:

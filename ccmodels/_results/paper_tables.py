@@ -1,16 +1,19 @@
-"""Table 2 of a paper, from one fit or several."""
+"""The tables for a paper, from one fit or several, single or pooled."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 
 from .._data.arguments import Label
 from .._paper import exposure_table as measure
 from .._paper.exposure_ratios import Method
-from .._paper.imputed_tables import analysis_of
+from .._paper.subgroup_table import subgroup_table
+from .._pooling.fits import fits_of
 from .._support.notes import public
 from .table import Table
 
 
-class TabulatesExposures:
+class PaperTables:
     """The results of a regression on people's exposures, single or pooled."""
 
     def exposure_table(
@@ -89,12 +92,79 @@ class TabulatesExposures:
         [1.0, 7.95, 1.0, 8.29]
         """
         options = (quantiles, per, crude, trend, labels, method, effectiveness, reference, alpha)
-        return Table(measure.exposure_table({"adjusted": analysis_of(self)}, exposures, *options))
+        return Table(measure.exposure_table({"adjusted": fits_of(self)}, exposures, *options))
+
+    def subgroup_table(
+        self,
+        exposure: str,
+        by: str | Sequence[str],
+        *,
+        per: float | Mapping[str, float] | None = None,
+        reference: Label | Mapping[str, Label] | None = None,
+        labels: Mapping[str, str] | None = None,
+        effectiveness: bool = False,
+        alpha: float = 0.05,
+    ) -> Table:
+        """The ratio of an exposure within subgroups, with the test of interaction.
+
+        Each `by` variable has one model: this one, with the variable's products with the exposure
+        and, unless it was matched on, its own log-linear effect. Other effects are taken as common
+        to the subgroups. The test is the likelihood ratio's where that is valid, and otherwise
+        Wald's. Limits are Wald's, but from a valid likelihood for an excess risk, Firth's penalty
+        or an infinite estimate.
+
+        With imputed data the ratios and the test are pooled, and counts are means. The imputation
+        model must have had the products, or differences between subgroups are biased towards none.
+
+        Parameters
+        ----------
+        exposure : str
+            A column of the data: two or more levels, or a quantity that enters the model as a
+            straight line or a logarithm. It is added to the model if it is not there.
+        by : str or list of str
+            The columns that define subgroups, each in turn. They need not be in the model. A row
+            in which one is missing is left out of that variable's model alone.
+        per : float, optional
+            The unit of a quantity; by default 1. A logarithm is shown per doubling.
+        reference : label, optional
+            The unexposed level. By default the level that the formula names, the first of an
+            ordered categorical, a word such as "no" or "never", or zero.
+        labels : mapping, optional
+            Words for the columns, beside those of ``data.attrs["labels"]``.
+        effectiveness : bool, default False
+            Show 100 (1 - ratio), as for a vaccine in a test-negative study.
+        alpha : float, default 0.05
+            One minus the confidence level.
+
+        Returns
+        -------
+        Table
+            Its ``frame`` has a row for each subgroup and comparison, with ``variable``, ``level``,
+            ``comparison`` (such as "current v never"), the ``cases`` and ``controls`` in the whole
+            subgroup, ``estimate``, ``lower``, ``upper``, ``pvalue``, and the variable's
+            ``pvalue_interaction``. An excess b is shown as 1 + b. A ratio that a subgroup cannot
+            estimate is NaN.
+
+        References
+        ----------
+        Breslow, N. E. and Day, N. E. (1980). Statistical Methods in Cancer Research, Volume I:
+        The Analysis of Case-Control Studies. IARC. Chapters 6 and 7.
+
+        Examples
+        --------
+        >>> import ccmodels as cc
+        >>> study = cc.datasets.load_endometrial()
+        >>> fit = cc.ConditionalLogit.from_formula("case ~ est + gall", study, groups="set").fit()
+        >>> fit.subgroup_table("est", by="hyp").frame["estimate"].round(2).tolist()
+        [10.19, 4.69]
+        """
+        options = (per, reference, labels, effectiveness, alpha)
+        return Table(subgroup_table(fits_of(self), exposure, by, *options))
 
 
 @public
 def exposure_table(
-    fits: Mapping[str, TabulatesExposures],
+    fits: Mapping[str, PaperTables],
     exposures: str | Sequence[str] | None = None,
     quantiles: int | Mapping[str, int] | None = None,
     per: float | Mapping[str, float] | None = None,
@@ -158,6 +228,6 @@ def exposure_table(
     """
     if not isinstance(fits, Mapping) or not fits or not all(isinstance(key, str) for key in fits):
         raise TypeError("fits must map headings to fitted models, as in {'Model 1': fit}.")
-    held = {key: analysis_of(results, f"fits[{key!r}]") for key, results in fits.items()}
+    held = {key: fits_of(results, f"fits[{key!r}]") for key, results in fits.items()}
     options = (quantiles, per, crude, trend, labels, method, effectiveness, reference, alpha)
     return Table(measure.exposure_table(held, exposures, *options))

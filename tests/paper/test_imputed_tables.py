@@ -12,7 +12,7 @@ from scipy.special import expit, ndtr
 from support import few_imputations
 
 import ccmodels as cc
-from ccmodels._pooling.pooled import Imputation, ImputedVariable
+from ccmodels._pooling.fits import Imputation, ImputedVariable
 from ccmodels._results.pooled import PooledResults
 from ccmodels.exceptions import DataError, DataWarning, UnsupportedError
 

@@ -14,7 +14,7 @@ import pytest
 import ccmodels as cc
 from ccmodels._files.labelled import read_labelled
 from ccmodels._files.missing_codes import apply_missing_codes
-from ccmodels._support.extras import require
+from ccmodels._support.options import require
 from ccmodels.exceptions import DataError, DataWarning
 
 WRITERS = {

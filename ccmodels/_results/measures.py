@@ -1,4 +1,6 @@
-"""What plain and pooled results say about exposures."""
+"""The measures that the results of one fit and pooled results share."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -6,19 +8,26 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .. import graphics
-from .._data.arguments import Column, Frame, Label, Numbers, Vector
+from .._data.arguments import Column, Frame, Label, Numbers, Values, Vector
+from .._fit.answers import HypothesisTest
+from .._fit.holders import HoldsFit
 from .._fit.predict import prediction
-from .._measures import attributable, interaction, relative_risk
+from .._measures import attributable, form_tests, interaction, relative_risk
+from .._measures.absolute_risk import hazard
 from .._measures.interaction import InteractionLimits
-from .._measures.pooled_prediction import pooled_prediction
-from .._pooling.across import Measurable
+from .._pooling.fits import Fits, HoldsPooled, fits_of
+from .._pooling.prediction import pooled_prediction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ComparesExposures(Measurable):
-    """Predictions, relative risks, interaction and attributable fractions."""
+class Measures:
+    """Comparisons of exposures, tests of curves, and absolute risks."""
+
+    @property
+    def _fits(self) -> Fits:
+        return fits_of(self)
 
     def predict(
         self,
@@ -265,7 +274,7 @@ class ComparesExposures(Measurable):
 
     def plot_dose_response(
         self, variable: str, levels: pd.DataFrame | None = None, **options: Any
-    ) -> "Figure":
+    ) -> Figure:
         """Draw `dose_response` with its band, over the odds ratios of dose groups.
 
         Parameters
@@ -285,3 +294,187 @@ class ComparesExposures(Measurable):
             The figure drawn on.
         """
         return graphics.plot_dose_response(self, variable, levels, **options)
+
+    def test_nonlinearity(self, variable: str) -> HypothesisTest:
+        """Test the fitted curve in a variable against a straight line.
+
+        The line is straight on the scale on which the variable enters the model: the log odds
+        ratio, or the excess relative risk. For ``rcs(np.log(x), 4)`` it is straight in
+        ``np.log(x)``. With products, as in ``rcs(x, 4) * sex``, the null is a line for each sex.
+
+        Parameters
+        ----------
+        variable : str
+            A numeric variable that the formula has as a spline (``rcs``, ``pspline``, ``bs``,
+            ``cr``) or a polynomial. For one that is only a straight line, see `test_curvature`.
+
+        Returns
+        -------
+        HypothesisTest
+            The likelihood ratio's where that is valid, else Wald's. It states its null. For
+            ``pspline`` it is a restricted score test, which allows for the choice of smoothness
+            and is not chi-squared, so its ``df`` is None. Where imputations differ it is the
+            pooled Wald test (D1); for an excess risk or a Firth fit, the fits' own statistics are
+            pooled (D2).
+
+        References
+        ----------
+        Harrell FE (2015). Regression Modeling Strategies, 2nd edition. Springer. Chapter 2.
+
+        Examples
+        --------
+        >>> import ccmodels as cc
+        >>> table = cc.datasets.load_berry_table1()
+        >>> fit = cc.UnconditionalLogit.from_formula("cases + controls ~ rcs(dose, 3)", table).fit()
+        >>> fit.test_nonlinearity("dose").df
+        1
+        """
+        return form_tests.pooled_nonlinearity(self._fits, variable)
+
+    def cumulative_hazard(
+        self,
+        time: Column | None = None,
+        data: Frame | None = None,
+        *,
+        at: Label | Values | None = None,
+        start: Label | None = None,
+        strata: Column | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The cohort's cumulative hazard, from a nested, case-cohort or whole-cohort fit.
+
+        A sample must have every case in the fit, and a nested one the log sampling weight as its
+        offset.
+
+        Parameters
+        ----------
+        time : column, optional
+            For a nested sample, and only for that, the time of each set's case.
+        data : DataFrame or mapping, optional
+            Covariates, held fixed over time, and any offset that is not a sampling weight; a curve
+            for each row. By default all terms are zero.
+        at : array_like, optional
+            The times to report. By default those of the cases.
+        start : float or date, optional
+            The time at which the person is alive and free of disease; events after it count. By
+            default the beginning of follow-up.
+        strata : column or list of str, optional
+            For a nested sample, the variables on which controls were matched. Each stratum has its
+            own curve, as does each of a cohort fit's ``groups``.
+        alpha : float, default 0.05
+            The limits have confidence 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower``, ``upper`` and ``se``, indexed by time, and before that by
+            stratum and by row of `data` where there are several. Limits are on the log scale,
+            on which imputations are pooled too.
+
+        References
+        ----------
+        Borgan O, Goldstein L, Langholz B (1995). Methods for the analysis of sampled cohort data in
+        the Cox proportional hazards model. Annals of Statistics 23.
+        """
+        request = hazard.RiskRequest(time, data, at, start, strata, alpha)
+        return hazard.cumulative_hazard(self._fits, request)
+
+    def absolute_risk(
+        self,
+        time: Column | None = None,
+        data: Frame | None = None,
+        *,
+        at: Label | Values | None = None,
+        start: Label | None = None,
+        competing: HoldsFit | HoldsPooled | Frame | None = None,
+        strata: Column | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The risk of disease by each time, from a nested, case-cohort or whole-cohort fit.
+
+        With `competing` it is the chance of the disease before the competing event. Without, it is
+        the net risk, 1 - exp(-`cumulative_hazard`), which would hold if nobody died of anything
+        else. A sample must have every case in the fit, and a nested one the log sampling weight as
+        its offset.
+
+        Parameters
+        ----------
+        time : column, optional
+            For a nested sample, and only for that, the time of each set's case.
+        data : DataFrame or mapping, optional
+            Covariates, held fixed over time, and any offset that is not a sampling weight; a curve
+            for each row. By default all terms are zero.
+        at : array_like, optional
+            The times to report. By default those of the cases.
+        start : float or date, optional
+            The time at which the person is alive and free of disease; events after it count. By
+            default the beginning of follow-up.
+        competing : CaseControlResults, PooledResults or DataFrame, optional
+            The fit of the competing event, in the same cohort and on the same time scale. Or its
+            rates, taken as known: ``start``, ``stop`` and ``rate`` per unit of time (a day, for
+            dates), without gaps over the period.
+        strata : column or list of str, optional
+            For a nested sample, the variables on which controls were matched. Each stratum has its
+            own curve, as does each of a cohort fit's ``groups``.
+        alpha : float, default 0.05
+            The limits have confidence 1 - `alpha`.
+
+        Returns
+        -------
+        DataFrame
+            ``estimate``, ``lower``, ``upper`` and ``se``, indexed by time, and before that by
+            stratum and by row of `data` where there are several. ``columns.name`` is "net risk" or
+            "absolute risk". The first has the limits of the hazard; the second has limits on the
+            log scale, which count both fits and their correlation. Imputations are pooled on the
+            same scales.
+
+        References
+        ----------
+        Benichou J, Gail MH (1990). Estimates of absolute cause-specific risk in cohort studies.
+        Biometrics 46.
+
+        Langholz B, Borgan O (1997). Estimation of absolute risk from nested case-control data.
+        Biometrics 53.
+
+        Examples
+        --------
+        >>> import ccmodels as cc
+        >>> cohort = cc.datasets.load_wilms()
+        >>> sets = cc.sample_risk_sets(cohort, time="edrel_untied", status="rel", rng=1)
+        >>> fit = cc.ConditionalLogit.from_formula(
+        ...     "case ~ unfav", sets, groups="set", offset="sampling_offset"
+        ... ).fit()
+        >>> fit.absolute_risk("set_time", {"unfav": 0}, at=[1000])["estimate"].round(1).tolist()
+        [0.1]
+        """
+        request = hazard.RiskRequest(time, data, at, start, strata, alpha)
+        if isinstance(competing, list | tuple):
+            raise TypeError(
+                "competing= takes one fit, or a DataFrame of rates. For several competing events, "
+                "fit one model whose status is any of them."
+            )
+        other = fits_of(competing) if isinstance(competing, HoldsFit | HoldsPooled) else competing
+        return hazard.absolute_risk(self._fits, request, other)
+
+    def plot_cumulative_risk(
+        self, time: Column | None = None, data: Frame | None = None, **options: Any
+    ) -> Figure:
+        """Draw `absolute_risk` over time, with its pointwise band.
+
+        Parameters
+        ----------
+        time : column, optional
+            For a nested sample, and only for that, the time of each set's case.
+        data : DataFrame or mapping, optional
+            Covariates, held fixed over time, and any offset that is not a sampling weight; a curve
+            for each row. By default all terms are zero.
+        **options
+            ``start``, ``competing``, ``strata`` and ``alpha`` for `absolute_risk`, and ``ax``,
+            where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure drawn on.
+        """
+        return graphics.plot_cumulative_risk(self, time, data, **options)

@@ -15,12 +15,12 @@ from .._fit.answers import HypothesisTest, chi_squared, estimates, ratios
 from .._fit.fit import Fit, Remembered
 from .._fit.inference import limits
 from .._fit.inference.likelihood_tests import check_likelihood, maximised_loglik, penalty_units
+from .._fit.inference.limits import is_flat
 from .._fit.predict.subtypes import has_subtypes, named_terms, predictor_of
 from .._support.notes import note, recorded, warn
 from .._support.options import choose
 from .._support.text import listing
 from ..exceptions import DataError
-from .exposure_ratios import is_flat
 
 
 def heterogeneity(fit: Fit, given: str | Iterable[str]) -> HypothesisTest:

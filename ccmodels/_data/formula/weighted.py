@@ -1,4 +1,4 @@
-"""Transforms that learn from the data, taught by people where a row is not one person.
+"""Frequency-weighted versions of patsy's stateful transforms, for rows of counts.
 
 A transform of our own needs only the method `memorize_people(people, *args, **kwargs)`, which is
 called in place of patsy's `memorize_chunk` with the number of people in each row.
@@ -16,7 +16,7 @@ from ...exceptions import UnsupportedError
 
 
 def quantiles(values: Array, people: Array, shares: Array) -> Array:
-    """What `numpy.quantile` would give with one value for each person."""
+    """Frequency-weighted quantiles: those of `numpy.quantile` with each value repeated."""
     order = np.argsort(values)
     ranked, total = values[order], np.cumsum(people[order])
     place = (total[-1] - 1) * np.asarray(shares)
@@ -27,8 +27,8 @@ def quantiles(values: Array, people: Array, shares: Array) -> Array:
     return low + (place - np.floor(place)) * (high - low)
 
 
-class Counted:
-    """Stands in for a transform while it learns."""
+class FrequencyWeighted:
+    """Wraps a stateful transform, so that it memorizes the data with frequency weights."""
 
     def __init__(self, transform: Any, people: Array) -> None:
         self.learner, self.people = transform, people
@@ -38,8 +38,8 @@ class Counted:
         learner = self.learner
         if hasattr(learner, "memorize_people"):
             learner.memorize_people(self.people, *args, **kwargs)
-        elif type(learner) in _TEACHERS:
-            _TEACHERS[type(learner)](learner, self.people, *args, **kwargs)
+        elif type(learner) in _WEIGHTED_VERSIONS:
+            _WEIGHTED_VERSIONS[type(learner)](learner, self.people, *args, **kwargs)
         else:
             raise UnsupportedError(
                 f"{type(learner).__name__} would learn from rows, which here are not one person "
@@ -90,7 +90,7 @@ def _tensor(learner: Any, people: Array, *bases: Any, constraints: Any = None) -
     learner.memorize_chunk(*bases, constraints=constraints)
 
 
-_TEACHERS: dict[type, Any] = {
+_WEIGHTED_VERSIONS: dict[type, Any] = {
     Center: _center,
     Standardize: _standardize,
     BS: _bs,

@@ -14,9 +14,8 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from support import close, few_imputations, peer_cases, read
 
 import ccmodels as cc
-from ccmodels._pooling.pooled import Imputation, ImputedVariable, pooled_of
-from ccmodels._results.pooled import pooled_results
-from ccmodels._results.pooled_refusals import REFUSED
+from ccmodels._pooling.fits import Imputation, ImputedVariable, fits_of
+from ccmodels._results.pooled import REFUSED, pooled_results
 
 
 def parts(name="sim_imputed"):
@@ -392,7 +391,7 @@ def test_saving(remove):
         assert str(opened.summary()) == str(found.summary())
         close(opened.conf_int(), found.conf_int())
     found.remove_data()
-    assert pooled_of(found).imputation.variables[0].imputed is None
+    assert fits_of(found).imputation.variables[0].imputed is None
     assert len(fits[0].predict()) == found.nobs  # the user's own fits are left whole
     with pytest.raises(cc.UnsupportedError, match="remove_data"):
         found.conf_int(0.1)

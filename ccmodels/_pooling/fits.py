@@ -1,14 +1,16 @@
-"""One model fitted to several completed data sets. Pooled measures are functions of a `Pooled`.
+"""The fits of one model: one for each imputation, or a single one.
 
-Rubin's rules and the joint test are in `rubin`.
+A measure chooses its comparison once, takes an estimate and a variance `in_each` fit, on a scale
+where the estimate is near normal, and makes its table from what `combine` gives.
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._core.arrays import Array
 from .._data.arguments import Label
@@ -16,9 +18,12 @@ from .._fit.answers import HypothesisTest
 from .._fit.fit import Fit
 from .._fit.holders import HoldsFit, fit_of
 from .._saving.state import Fields, Saved, record
+from .._support.notes import give, recorded
 from .rubin import Combined, covariances, joint_test, rubin
 
 Kind = Literal["continuous", "binary", "categorical"]
+A = TypeVar("A")
+B = TypeVar("B")
 
 
 @record("imputed_variable")
@@ -53,8 +58,8 @@ class Imputation:
 
 
 @dataclass(frozen=True, eq=False)
-class Pooled:
-    """The fits of one model, a fit for each imputation."""
+class Fits(Sequence[Fit]):
+    """The fits of one model, a fit for each imputation. Without imputation there is one."""
 
     fits: tuple[Fit, ...]
     complete_case: Fit | None = None
@@ -62,6 +67,19 @@ class Pooled:
     notes: tuple[str, ...] = ()
     # By parameter and alpha: the profile limits, and whether they can be trusted.
     known_limits: dict[tuple[int, float], tuple[float, float, bool]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.fits)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.fits[index]
+
+    def __iter__(self) -> Iterator[Fit]:
+        return iter(self.fits)
+
+    @property
+    def is_pooled(self) -> bool:
+        return len(self.fits) > 1
 
     @property
     def m(self) -> int:
@@ -125,7 +143,7 @@ class HoldsPooled(Saved):
         # Copies, so that remove_data() on the user's results does not reach these, nor the reverse.
         self._results = tuple(map(copy.copy, fits))
         self._complete_case = copy.copy(complete_case)
-        self._pooled = Pooled(
+        self._pooled = Fits(
             tuple(map(fit_of, fits)),
             None if complete_case is None else fit_of(complete_case),
             imputation,
@@ -147,10 +165,39 @@ class HoldsPooled(Saved):
         self._pooled.known_limits.update(known)
 
 
-def pooled_of(results: object, name: str = "results") -> Pooled:
-    """The pooled fits behind an argument called `name`."""
-    if not isinstance(results, HoldsPooled):
-        raise TypeError(
-            f"{name} must be the results of fit_imputed() or pool(), not {type(results).__name__}."
-        )
-    return results._pooled
+def fits_of(results: object, name: str = "results") -> Fits:
+    """The fits behind plain or pooled results, given as an argument called `name`."""
+    if isinstance(results, HoldsPooled):
+        return results._pooled
+    return Fits((fit_of(results, name),))
+
+
+def in_each(measure: Callable[[A], B], imputations: Sequence[A]) -> list[B]:
+    """The measure of each. The first imputation to meet a trouble speaks for the others."""
+    if len(imputations) == 1:
+        return [measure(imputations[0])]
+    answers, given = [], set[tuple[str, str]]()
+    for imputation in imputations:
+        with recorded(quiet=True, apart=True) as notes:
+            answers.append(measure(imputation))
+        for notice in notes.notices:
+            if (notice.code, notice.about) not in given:
+                give(notice)
+        given.update((notice.code, notice.about) for notice in notes.notices)
+    return answers
+
+
+def combine(values: ArrayLike, variances: ArrayLike) -> Combined:
+    """Rubin's rules. One row is like two that agree: it keeps its variance, and normal limits."""
+    if len(np.asarray(values)) == 1:
+        values, variances = np.repeat(values, 2, axis=0), np.repeat(variances, 2, axis=0)
+    return rubin(values, variances)
+
+
+def all_agree(fits: Fits) -> bool:
+    """Whether the imputations left the fit as it is, so that its likelihood is that of them all."""
+    first = fits[0]
+    return all(
+        np.array_equal(fit.params, first.params) and fit.estimate.loglik == first.estimate.loglik
+        for fit in fits[1:]
+    )

@@ -9,12 +9,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._core.arrays import Array, precision
+from .._core.arrays import Array, group_members, precision
 from .._data.rows import Rows
 from .._data.sampling_record import Draw
 from .._data.values.columns import Clean
 from .._data.values.times import on_time_scale, refuse_packed_dates, to_days
 from .._support.notes import warn
+from .._support.text import listing
+from ..exceptions import DataError
 from .added_columns import group_names, markers
 
 # The greatest difference from the case in each column.
@@ -23,7 +25,7 @@ Calipers: TypeAlias = Mapping[str, float | timedelta]
 _BLOCK = 2_048
 
 
-class Pool:
+class Candidates:
     """People sorted by stratum and by the first caliper, each of them available or not.
 
     A case's candidates are then one run of that order. With a count of the available kept for each
@@ -142,3 +144,22 @@ def _on_a_line(values: Clean, name: str, width: object) -> Array:
             "Give the caliper as a number, in the unit of the column.",
         )
     return to_days(line)
+
+
+def draw_within(groups: Array, wanted: Array, rng: np.random.Generator) -> Array:
+    """1 for the people drawn without replacement from each group, else 0."""
+    drawn = np.zeros(len(groups), dtype=int)
+    for members in group_members(groups) if len(groups) else ():
+        drawn[rng.choice(members, min(wanted[groups[members[0]]], len(members)), replace=False)] = 1
+    return drawn
+
+
+def require_complete(rows: Rows) -> None:
+    """Rows that cannot be placed take no part; `with_columns` still needs them all."""
+    incomplete = rows.incomplete()
+    if incomplete.any():
+        raise DataError(
+            f"The rows {rows.describe(incomplete)} have missing values in "
+            f"{listing(rows.names.values())}, so they belong to no stratum. Give them a level of "
+            "their own, or drop them first."
+        )

@@ -10,11 +10,11 @@ from .._core.risks.base import EDGE
 from .._data.arguments import Vector
 from .._fit.fit import Fit
 from .._fit.predict.prediction import Request, columns_for, predict
-from .._pooling.across import Fits, in_each
-from .._pooling.agreement import row_orders
-from .._pooling.rubin import average
 from .._support.notes import recorded, warn
 from .._support.text import plural
+from .agreement import row_orders
+from .fits import Fits, in_each
+from .rubin import average
 
 
 def pooled_prediction(fits: Fits, request: Request) -> Vector:
@@ -39,7 +39,7 @@ def pooled_prediction(fits: Fits, request: Request) -> Vector:
 
 
 def _warn_of_unbounded(fits: Fits, request: Request, orders: list[Array]) -> None:
-    """A logarithm that should be infinite is wherever the search stopped, and sways the mean."""
+    """Warn if an infinite estimate in some imputations makes their mean arbitrary."""
     separated = any(fit.estimate.diverging.any() for fit in fits)
     if not separated and not any(fit.estimate.on_edge.any() for fit in fits):
         return

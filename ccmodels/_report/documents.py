@@ -1,15 +1,88 @@
-"""A laid-out table as a Word document or an Excel workbook, with horizontal rules only."""
+"""A laid-out table with its footnotes as a file: text formats, Word and Excel."""
 
+import html
 import io
 import math
+import os
+import shutil
+import uuid
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from .._support.extras import require
-from .paper import Paper
+from .._support.options import require
+from .escaping import for_latex, for_markdown
+from .grid import Grid
+from .renderer import Rendering
 
+LABEL_WIDTH = 32  # characters, beyond which the first column wraps on a page
+
+_STYLE = """\
+body { font-family: Georgia, "Times New Roman", serif; margin: 2em; }
+table { border-collapse: collapse; border-top: 2px solid; border-bottom: 2px solid; }
+caption { font-weight: bold; text-align: left; padding-bottom: 0.5em; }
+thead { border-bottom: 1px solid; }
+th, td { padding: 0.15em 0.6em; text-align: right; }
+td { white-space: nowrap; }
+p { font-size: smaller; margin: 0.4em 0; max-width: 60em; }"""
 _FONT = "Times New Roman"
 _PADDING, _MARGIN = 6, 54  # points
 _NARROWEST_LABELS = 10  # ems
+
+
+class Paper(Rendering):
+    def __init__(self, grid: Grid, notes: list[str]) -> None:
+        self.grid, self.notes = grid, notes
+        self._shown, self._notes = [grid], notes
+
+    @property
+    def widths(self) -> list[int]:
+        """The characters that each column takes on a page."""
+        first, *others = self.grid.widths
+        return [min(first, LABEL_WIDTH), *others]
+
+    def as_markdown(self) -> str:
+        return "\n\n".join([self.grid.as_markdown(), *map(for_markdown, self.notes)]) + "\n"
+
+    def as_web_page(self) -> str:
+        head = f'<meta charset="utf-8">\n<title>{html.escape(self.grid.title)}</title>'
+        return (
+            f"<!DOCTYPE html>\n<html>\n<head>\n{head}\n<style>\n{_STYLE}\n</style>\n</head>\n"
+            f"<body>\n{self.as_html()}\n</body>\n</html>\n"
+        )
+
+    def as_longtable(self) -> str:
+        """LaTeX for a manuscript to input. It runs over pages, and repeats its head on each."""
+        widths = self.widths
+        total = sum(widths) + 2 * len(widths)
+        size = "small" if total <= 80 else "footnotesize" if total <= 115 else "scriptsize"
+        wrapped = rf">{{\raggedright\hangindent=2em}}p{{{LABEL_WIDTH / 2:g}em}}"
+        first = wrapped if self.grid.widths[0] > LABEL_WIDTH else "l"
+        head, body = self.grid.latex_lines()
+        # A star keeps a variable's heading on the page of its first level.
+        indented = self.grid.indented
+        body = [row + "*" * (i not in indented and i + 1 in indented) for i, row in enumerate(body)]
+        columns = rf"@{{\extracolsep{{\fill}}}}{first}{'c' * (len(widths) - 1)}@{{}}"
+        lines = [
+            r"% The preamble needs \usepackage{array,booktabs,longtable}",
+            rf"\begingroup\{size}",
+            r"\setlength{\tabcolsep}{3pt}\setlength{\LTcapwidth}{\linewidth}",
+            r"\setlength{\LTleft}{0pt minus 1fill}\setlength{\LTright}{0pt minus 1fill}",
+            r"\setlength{\LTpost}{4pt}",
+            rf"\begin{{longtable}}{{{columns}}}",
+            rf"\caption{{{for_latex(self.grid.title)}}} \\",
+            *head,
+            r"\endfirsthead",
+            *head,
+            r"\endhead",
+            r"\bottomrule",
+            r"\endfoot",
+            *body,
+            r"\end{longtable}",
+            *(rf"\noindent {for_latex(note)}\par" for note in self.notes),
+            r"\endgroup",
+        ]
+        return "\n".join(lines) + "\n"
 
 
 def as_word(paper: Paper) -> bytes:
@@ -29,7 +102,7 @@ def as_word(paper: Paper) -> bytes:
     title.add_run(grid.title).bold = True
     title.paragraph_format.keep_with_next, title.paragraph_format.space_after = True, points(6)
 
-    head = [[""] * len(widths)] * bool(grid.spans) + [header]
+    head = ([[""] * len(widths)] if grid.spans else []) + [header]
     table = document.add_table(0, len(widths))
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
@@ -40,7 +113,7 @@ def as_word(paper: Paper) -> bytes:
     for i, line in enumerate(head + grid.rows, -len(head)):  # the head has negative numbers
         row = table.add_row()
         # python-docx has no members for these, or for rules; its manual points to the XML.
-        for name in ["cantSplit"] + ["tblHeader"] * (i < 0):
+        for name in ["cantSplit"] + (["tblHeader"] if i < 0 else []):
             row._tr.get_or_add_trPr().append(_element(docx, name))
         cells = list(zip(row.cells, line, strict=True))
         if grid.spans and i == -2:
@@ -147,3 +220,43 @@ def as_excel(paper: Paper) -> bytes:
     buffer = io.BytesIO()
     book.save(buffer)
     return buffer.getvalue()
+
+
+_FORMATS: dict[str, Callable[[Paper], bytes]] = {
+    ".docx": as_word,
+    ".xlsx": as_excel,
+    ".tex": lambda paper: paper.as_longtable().encode(),
+    ".html": lambda paper: paper.as_web_page().encode(),
+    ".md": lambda paper: paper.as_markdown().encode(),
+    ".csv": lambda paper: paper.as_csv().encode("utf-8-sig"),  # the mark tells Excel it is UTF-8
+}
+
+
+def write(paper: Paper, path: str | os.PathLike[str]) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f'path must name a file, such as "table.docx", not {type(path).__name__}.')
+    named = Path(path).expanduser()
+    if named.suffix.lower() not in _FORMATS:
+        raise ValueError(
+            f"The suffix of {named.name!r} names no format that a table is saved in. End the name "
+            f"with one of {', '.join(_FORMATS)}."
+        )
+    target = named.resolve()
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {str(named.parent)!r}. Create it first.")
+    if target.is_dir():
+        raise IsADirectoryError(f"{str(named)!r} is a folder. Choose another name.")
+    if target.exists() and not os.access(target, os.W_OK):
+        raise PermissionError(f"{str(named)!r} is read-only. Choose another name.")
+    content = _FORMATS[named.suffix.lower()](paper)
+    # The file is replaced in one step, so that a failure leaves the old one whole.
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_bytes(content)
+        if target.exists():
+            shutil.copymode(target, draft)
+        os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(named)) from error
+    finally:
+        draft.unlink(missing_ok=True)

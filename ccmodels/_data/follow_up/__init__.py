@@ -1,1 +1,0 @@
-"""Times, dates, periods of follow-up and counts of events."""
