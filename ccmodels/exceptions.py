@@ -37,15 +37,21 @@ class UnsupportedError(ValueError, NotImplementedError):
 class DataWarning(UserWarning):
     """The analysis went ahead, but something about the data bears on how to read it.
 
+    Every warning of the package has an attribute ``code``, such as ``"term-left-out"``, with which
+    its text ends in square brackets. The manual lists them.
+
     To stop at each one, call ``warnings.simplefilter("error", ccmodels.DataWarning)``.
     """
+
+    code: str
 
 
 class SeparationWarning(UserWarning):
     """The likelihood has no finite maximum in some terms, as when every case is exposed.
 
-    Their ``params`` hold only where the search stopped. Report the profile limits, merge sparse
-    levels, or fit with ``penalty="firth"``.
+    Their ``params`` hold only where the search stopped: the summary shows ``inf``, and
+    ``converged`` is false. Report the profile limits, merge sparse levels, or fit with
+    ``penalty="firth"``.
 
     References
     ----------
@@ -53,10 +59,15 @@ class SeparationWarning(UserWarning):
     Statistics in Medicine 21.
     """
 
+    code: str
+
 
 class BoundaryWarning(UserWarning):
     """The likelihood is greatest where some person's relative risk is zero.
 
     It arises in excess-risk models of a protective exposure. The parameters held by that edge have
-    no standard error: report the profile limits, or fit a log-linear model.
+    no standard error, and ``at_boundary`` is true. Report the profile limits, or fit a log-linear
+    model.
     """
+
+    code: str

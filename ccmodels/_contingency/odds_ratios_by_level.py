@@ -50,7 +50,7 @@ def odds_ratios_by_level(
         The strata or matched sets. With them the odds ratios are Mantel-Haenszel's.
     reference : label, optional
         The level with which the others are compared. By default it is the first of an ordered
-        categorical; else a word such as "no" or "never"; else zero; else the first, with a warning.
+        categorical; else a word such as "no" or "never"; else zero; else the first.
     alpha : float
         The error rate of the limits; 0.05 gives 95% limits.
     method : {None, "rgb", "exact", "midp", "cornfield", "score"}

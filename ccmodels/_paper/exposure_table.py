@@ -17,7 +17,7 @@ from .._fit.predict.comparison import warn_of_products
 from .._fit.predict.subtypes import has_subtypes
 from .._pooling.fits import Fits
 from .._pooling.rubin import average
-from .._support.notes import recorded, warn
+from .._support.notes import warn
 from .._support.options import choose, proportion, whole_number
 from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
@@ -78,7 +78,6 @@ class _Row(NamedTuple):
     is_reference: bool = False
 
 
-@recorded()  # so that a warning is given once, and not for each imputation
 def exposure_table(
     analyses: Mapping[str, Fits],
     exposures: str | Sequence[str] | None,

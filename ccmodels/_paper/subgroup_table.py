@@ -21,7 +21,7 @@ from .._fit.variants import LOGLINEAR, design_on, further_variable, variant
 from .._pooling.fits import Fits
 from .._pooling.ratio_test import pooled_lr_test
 from .._pooling.rubin import average, joint_test
-from .._support.notes import recorded, warn
+from .._support.notes import warn
 from .._support.options import proportion
 from .._support.text import listing
 from ..exceptions import DataError
@@ -73,7 +73,6 @@ class _Model(NamedTuple):
     empty: Array  # by subgroup and comparison
 
 
-@recorded()  # so that a warning is given once, and not for each imputation
 def subgroup_table(
     analysis: Fits,
     name: str,

@@ -22,7 +22,7 @@ from .._fit.predict.subtypes import by_subtype, predictor_of
 from .._fit.variants import design_on
 from .._measures.heterogeneity import equality_test
 from .._pooling.fits import Fits
-from .._support.notes import recorded, warn
+from .._support.notes import warn
 from .._support.options import choose, proportion
 from ..exceptions import DataError, UnsupportedError
 from .contents import TableContents, as_effectiveness
@@ -34,7 +34,6 @@ from .footnotes import Findings, footnotes
 _NUMBERS = ["estimate", "lower", "upper", "pvalue", "pvalue_heterogeneity"]
 
 
-@recorded()  # so that a warning is given once, and not for each refit
 def subtype_table(
     fit: Fit,
     exposures: str | Sequence[str] | None,

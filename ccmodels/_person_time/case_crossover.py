@@ -228,7 +228,8 @@ def case_crossover_sets(events: Frame, date: str = "date", *, prefix: str = "") 
     DataFrame
         Four or five rows for each event, in order of event and day, on a new index. The `date`
         column holds the row's day as a datetime, without a time of day or a zone. ``set`` numbers
-        the events, and ``case`` is 1 on the event's day and 0 on its referent days.
+        the events, and ``case`` is 1 on the event's day and 0 on its referent days. Keep the last
+        column, ``sampling_record``, by which tables know that the rows are days.
 
     Raises
     ------
@@ -246,7 +247,7 @@ def case_crossover_sets(events: Frame, date: str = "date", *, prefix: str = "") 
     Examples
     --------
     >>> import ccmodels as cc
-    >>> cc.case_crossover_sets({"date": ["2024-07-12"], "age": [81]})
+    >>> cc.case_crossover_sets({"date": ["2024-07-12"], "age": [81]}).iloc[:, :-1]
             date  age  set  case
     0 2024-07-05   81    0     0
     1 2024-07-12   81    0     1

@@ -71,7 +71,8 @@ def self_controlled_intervals(
     DataFrame
         A row for each person, window and age group that has days, with ``id``, ``events``,
         ``person_time`` in days, and the ordered categories ``window`` (``"baseline"``, then such as
-        ``"0 to 14"``) and ``age_group``.
+        ``"0 to 14"``) and ``age_group``. Keep ``sampling_record``, by which a model is checked
+        against the design.
 
     Raises
     ------
@@ -91,7 +92,7 @@ def self_controlled_intervals(
     --------
     >>> import ccmodels as cc
     >>> child = {"id": [1], "start": [366], "end": [730], "event": [420], "vaccine": [400]}
-    >>> cc.self_controlled_intervals(child)
+    >>> cc.self_controlled_intervals(child).drop(columns="sampling_record")
        id  events  person_time    window age_group
     0   1       0          322  baseline       all
     1   1       0           15   0 to 14       all

@@ -75,7 +75,7 @@ class Population:
     >>> import ccmodels as cc
     >>> population = cc.Population({"smoker": 0.3}, "smoker", {"smoker": 0.7})
     >>> population.sample(100, controls_per_case=2, rng=1).shape
-    (300, 3)
+    (300, 4)
     """
 
     def __init__(

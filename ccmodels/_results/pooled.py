@@ -25,7 +25,7 @@ from .._fit.inference.limits import Interval
 from .._fit.labelled import combinations_of, combined_terms, constraints_of, term_hypotheses
 from .._pooling import limits as pooled_limits
 from .._pooling.agreement import check_alike, check_poolable
-from .._pooling.fits import Fits, HoldsPooled, Imputation
+from .._pooling.fits import Fits, HoldsPooled, Imputation, in_each
 from .._pooling.rubin import joint_test, rubin
 from .._pooling.troubles import warn_of_troubles
 from .._report import pooled_summary
@@ -192,9 +192,8 @@ class PooledResults(Measures, PaperTables, HoldsPooled):
         32.
         """
         pooled = self._pooled
-        with recorded():  # so that each warning is given once
-            for fit in pooled.fits if method is None else ():
-                limits.warn_of_skewness(fit)
+        if method is None:
+            in_each(limits.warn_of_skewness, pooled)
         everything = np.arange(len(pooled.names))
         return pooled.first.labelled(pooled_limits.limits(pooled, alpha, method, everything))
 

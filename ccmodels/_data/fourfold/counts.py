@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.arrays import Array
-from ..._support.notes import recorded, warn
+from ..._support.notes import warn
 from ..._support.text import listing
 from ...exceptions import DataError
 from .. import totals
@@ -161,8 +161,7 @@ def from_tables(tables: Any, strata_axis: int | None, orientation: Orientation) 
             if any(isinstance(table, pd.DataFrame) for table in tables):
                 raise ValueError("Each labelled table is a stratum, so leave out strata_axis.")
             return from_tables(np.array(list(tables)), strata_axis, orientation)
-        with recorded():  # so that a warning is given once, and not for each table
-            read = [orientation.read(table) for table in tables]
+        read = [orientation.read(table) for table in tables]
         stack, comparisons = [table for table, _ in read], {name for _, name in read}
     labels = pd.RangeIndex(len(stack)) if labels is None else labels
     if not len(stack):

@@ -239,7 +239,7 @@ def shared_units(baselines: list[Baseline]) -> SharedUnits:
 
 def in_pairs(fits: Fits, competing: Any) -> list[tuple[Fit, Any]]:
     """A plain fit, or a table of rates, goes with every imputation of the other event."""
-    if not (isinstance(competing, Fits) and competing and isinstance(competing[0], Fit)):
+    if not isinstance(competing, Fits):
         return [(fit, competing) for fit in fits]
     m = max(len(fits), len(competing))
     if {len(fits), len(competing)} - {1, m}:
