@@ -66,8 +66,7 @@ def _with_affixes(frame: pd.DataFrame, before: str, after: str) -> Iterator[Draw
         )
         if has_names:
             yield draw
-    # A risk-set sample that lacks some of its columns is not one of person-time.
-    if not column("set") and (draw := whole(Draw("person-time"))) and _exit(frame, draw):
+    if (draw := whole(Draw("person-time"))) and _are_random_moments(frame, draw):
         yield replace(draw, **_person_time_totals(frame))
     kinds: tuple[Scheme, ...] = ("subcohort", "phase2")
     for kind in kinds:
@@ -77,6 +76,17 @@ def _with_affixes(frame: pd.DataFrame, before: str, after: str) -> Iterator[Draw
         )
         if draw and are_columns(draw.strata):
             yield draw
+
+
+def _are_random_moments(frame: pd.DataFrame, draw: Draw) -> bool:
+    """Two names are too few to go by, so controls must also have their own times before exit."""
+    if not (exit_ := _exit(frame, draw)):
+        return False
+    controls = frame[~frame[draw.added.case].isin([1])]
+    times = _on_a_line(controls[draw.added.set_time])
+    return bool(
+        (times < _on_a_line(controls[exit_])).all() and 2 * len(set(times)) > len(times) + 2
+    )
 
 
 def _person_time_totals(frame: pd.DataFrame) -> dict[str, Any]:
