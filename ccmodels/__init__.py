@@ -55,6 +55,7 @@ from ._sampling.risk_sets import sample_risk_sets
 from ._sampling.subcohort import sample_subcohort
 from ._sampling.two_phase import sample_two_phase
 from ._saving.state import restore
+from ._support import notes as _notes
 from .exceptions import BoundaryWarning, DataError, DataWarning, SeparationWarning, UnsupportedError
 
 __version__ = "0.2.0"
@@ -136,3 +137,5 @@ __all__ = [
     "unmeasured_confounding",
     "validation_study",
 ]
+
+_notes.hold_warnings(__name__)

@@ -297,9 +297,14 @@ def by_file(suffix, write, read=cc.read_data):
 
 def by_readstat(kind):
     def write(sample, path):
-        getattr(pytest.importorskip("pyreadstat"), f"write_{kind}")(sample, str(path))
+        text = dict.fromkeys(sample.select_dtypes("category"), str)
+        getattr(pytest.importorskip("pyreadstat"), f"write_{kind}")(sample.astype(text), str(path))
 
     return write
+
+
+def record_of(sample):
+    return sample.filter(like="_record").columns.item()
 
 
 def csv(sample, path):
@@ -310,8 +315,8 @@ ASSAYS = people()[["who"]].assign(assay=1.0)
 TRIPS = {
     "merge": lambda s, _: s.merge(ASSAYS, "left", "who").fillna({"assay": 0}),
     "reordered": lambda s, _: s.sample(frac=1, axis=1, random_state=1),
-    "renamed": lambda s, _: s.rename(columns={"sampling_record": "note"}),
-    "categories": lambda s, _: s.astype({"sampling_record": "category"}),
+    "renamed": lambda s, _: s.rename(columns={record_of(s): "note"}),
+    "categories": lambda s, _: s.astype({record_of(s): "category"}),
     "polars": lambda s, _: pytest.importorskip("polars").from_pandas(s).to_pandas(),
     "pickle": lambda s, _: pickle.loads(pickle.dumps(s)),
     "csv": by_file("csv", csv),
@@ -340,12 +345,15 @@ def crossover(d):
 
 
 def series(d):
-    table = cc.self_controlled_intervals(people()[:150], "who", "first", "last", "ill", "shot")
-    return table.assign(who=table.id).astype({"window": str, "age_group": str})
+    roles = ("who", "first", "last", "ill", "shot")
+    table = cc.self_controlled_intervals(people()[:150], *roles, age_breaks=[50, 90, 120, 300])
+    return table.assign(who=table.id)
 
 
 def rates(d, **options):
-    return cc.Poisson.from_formula("events ~ window", d, person_time="person_time", **options).fit()
+    return cc.Poisson.from_formula(
+        "events ~ window + age_group", d, person_time="person_time", **options
+    ).fit()
 
 
 def case_cohort(d, **options):

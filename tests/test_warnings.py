@@ -14,7 +14,6 @@ from support import caught, close
 
 import ccmodels as cc
 from ccmodels._support import notes
-from ccmodels._support.codes import CODES
 
 PACKAGE = Path(cc.__file__).parent
 logit = cc.UnconditionalLogit.from_formula
@@ -42,7 +41,7 @@ def test_the_codes_in_use_are_those_of_the_table():
         for node in ast.walk(call.args[place])
         if isinstance(node, ast.Constant)
     }
-    assert used == set(CODES)
+    assert used == set(notes.codes())
 
 
 def test_a_guess_neither_refuses_nor_leaves_a_note():
@@ -55,7 +54,7 @@ def test_a_guess_neither_refuses_nor_leaves_a_note():
 
 
 def test_every_public_function_and_class_holds_its_warnings():
-    plain = {"restore", "HypothesisTest", "Influence", "SampleSize"}
+    plain = {"restore"}
     for module in (cc, cc.graphics):
         for name in set(module.__all__) - plain:
             public = getattr(module, name)
@@ -92,7 +91,7 @@ def test_a_warning_comes_before_the_error_that_it_explains(infert):
 
 
 def test_numpy_s_warnings_are_kept_from_the_user(monkeypatch):
-    divide = notes.public(lambda: np.ones(1) / 0)
+    divide = notes._holding(lambda: np.ones(1) / 0)
     with pytest.warns(RuntimeWarning):
         divide()
     monkeypatch.setitem(notes._NUMPY_ERRORS, "all", "ignore")

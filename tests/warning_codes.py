@@ -1,20 +1,20 @@
 """The manual's tables of warnings. Run `python tests/warning_codes.py` to write them."""
 
+from itertools import groupby
 from pathlib import Path
 
-from ccmodels import DataWarning
-from ccmodels._support.codes import BY_SUBJECT
+from ccmodels._support.notes import codes
 
 PAGE = Path(__file__).parents[1] / "docs" / "generated" / "warnings.md"
 
 
 def tables():
     lines = []
-    for subject, codes in BY_SUBJECT.items():
+    for subject, rows in groupby(codes().values(), lambda row: row["subject"]):
         lines += [f"## {subject}", "", "| Code | Meaning | What to do |", "|---|---|---|"]
-        for name, code in codes.items():
-            kind = "" if code.category is DataWarning else f" (`{code.category.__name__}`)"
-            lines.append(f"| `{name}`{kind} | {code.meaning} | {code.remedy} |")
+        for code, _, category, meaning, remedy in map(dict.values, rows):
+            kind = "" if category == "DataWarning" else f" (`{category}`)"
+            lines.append(f"| `{code}`{kind} | {meaning} | {remedy} |")
         lines.append("")
     return "\n".join(lines)
 

@@ -17,7 +17,7 @@ from .._data.fourfold.orientation import Orientation, Side
 from .._fit.answers import ratios
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.options import choose, whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import level, listing
@@ -31,7 +31,6 @@ _BLOCK = 16_384  # strata times draws at once, so that the arrays stay in the ca
 _FEW_DRAWS = 1_000
 
 
-@public
 @dataclass(frozen=True, eq=False, repr=False)
 class BiasAnalysisResults(Saved, Summarised):
     """An odds ratio with the stated biases undone; the result of `bias_analysis`.
@@ -124,7 +123,6 @@ class BiasAnalysisResults(Saved, Summarised):
         )
 
 
-@public
 def bias_analysis(
     table: TwoByTwo | StratifiedTables | Matrix | SeveralTables,
     sensitivity: Rates | None = None,

@@ -18,8 +18,7 @@ from .._data.frames import Source
 from .._data.rows import Missing
 from .._data.values.columns import as_numbers, clean
 from .._fit.answers import ratios
-from .._fit.fit import Fit
-from .._fit.holders import fit_of
+from .._fit.fit import Fit, fit_of
 from .._fit.predict.comparison import check_variable
 from .._fit.predict.support import fitted_variables
 from .._fit.smooths import refuse_smooths
@@ -28,13 +27,12 @@ from .._models.unconditional_logit import UnconditionalLogit
 from .._report.renderer import Summarised, Summary
 from .._results.case_control import CaseControlResults
 from .._saving.state import Saved
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.text import level, number
 from ..exceptions import DataError, UnsupportedError
 from .true_exposure import Calibration, joint_covariance
 
 
-@public
 @dataclass(frozen=True, eq=False, repr=False)
 class CalibrationResults(Saved, Summarised):
     """A fit corrected for measurement error, as `regression_calibration` returns it.
@@ -137,7 +135,6 @@ class CalibrationResults(Saved, Summarised):
         return Summary("Regression Calibration", facts, shown, [meaning, *self.notes])
 
 
-@public
 def regression_calibration(
     formula: str,
     data: Frame,

@@ -13,19 +13,18 @@ from .._data.arguments import Frame
 from .._data.formula.expressions import parse
 from .._data.frames import Source
 from .._fit.answers import estimates
-from .._fit.holders import fit_of, specification_of
+from .._fit.fit import fit_of, specification_of
 from .._fit.inference.limits import limits
 from .._models.base import Model
 from .._models.classification import ClassificationModel
 from .._models.excess_risk import ExcessRisk
 from .._models.linear_odds import LinearOdds
 from .._models.reading import as_term
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.text import listing, plural
 from ..exceptions import DataError, UnsupportedError
 
 
-@public
 def change_in_estimate(
     model: type[Model[Any]],
     formula: str,

@@ -19,7 +19,7 @@ from .._data.values.columns import Clean, as_counts, as_numbers
 from .._data.values.levels import versus
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import note, public, recorded
+from .._support.notes import note, recorded
 from .._support.text import level, listing, number
 from ..exceptions import DataError
 
@@ -34,7 +34,6 @@ _RELATIONS = {
 }
 
 
-@public
 @dataclass(frozen=True, eq=False, repr=False)
 class ConfoundingResults(Saved, Summarised):
     """How a third factor bears on an odds ratio; the result of `confounding`.
@@ -118,7 +117,6 @@ class ConfoundingResults(Saved, Summarised):
         return Summary(f"Confounding by {self.factor}", facts, shown, [*notes, *self.notes])
 
 
-@public
 def confounding(
     formula: str,
     data: Frame,

@@ -21,12 +21,11 @@ from .._data.values.columns import as_counts
 from .._fit.answers import HypothesisTest, chi_squared, estimates
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.text import level, listing, probability
 from ..exceptions import DataError
 
 
-@public
 @dataclass(frozen=True, eq=False, repr=False)
 class ControlGroupResults(Saved, Summarised):
     """Several control groups side by side; the result of `compare_control_groups`.
@@ -85,7 +84,6 @@ class ControlGroupResults(Saved, Summarised):
         return Summary("Comparison of Control Groups", facts, shown, [*notes, *self.notes])
 
 
-@public
 def compare_control_groups(
     formula: str,
     data: Frame,

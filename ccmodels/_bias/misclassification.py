@@ -21,7 +21,7 @@ from .._data.values.columns import as_binary, clean
 from .._fit.answers import ratios
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.options import proportion
 from .._support.text import level, listing
 from ..exceptions import DataError, UnsupportedError
@@ -38,7 +38,6 @@ CODING_UNKNOWN = (
 )
 
 
-@public
 @dataclass(frozen=True, eq=False, repr=False)
 class MisclassificationResults(Saved, Summarised):
     """Tables corrected for misclassified exposure; the result of `correct_misclassification`.
@@ -135,7 +134,6 @@ class MisclassificationResults(Saved, Summarised):
         )
 
 
-@public
 def correct_misclassification(
     table: TwoByTwo | StratifiedTables | Matrix | SeveralTables,
     sensitivity: Rate,

@@ -11,13 +11,11 @@ import pandas as pd
 from .._fit.answers import estimates
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import public
 from .._support.options import proportion
 from .._support.text import number
 from .corrections import confounding_bias
 
 
-@public
 @dataclass(frozen=True, eq=False, repr=False)
 class UnmeasuredConfoundingResults(Saved, Summarised):
     """What it would take to explain a ratio away; the result of `unmeasured_confounding`.
@@ -82,7 +80,6 @@ class UnmeasuredConfoundingResults(Saved, Summarised):
         )
 
 
-@public
 def unmeasured_confounding(
     risk_ratio: float | pd.Series,
     limits: tuple[float, float] | None = None,

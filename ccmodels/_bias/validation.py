@@ -13,9 +13,8 @@ from .._data.arguments import Frame
 from .._data.frames import Source
 from .._data.values.columns import Clean, clean, encode, is_missing
 from .._fit.answers import HypothesisTest, chi_squared, result_in_words
-from .._fit.fit import Fit
+from .._fit.fit import Fit, fit_of, specification_of
 from .._fit.fitting import warn_of_ending
-from .._fit.holders import fit_of, specification_of
 from .._fit.predict.comparison import fitted_variables
 from .._measures.two_phase import MAX_STRATA_TESTED, strata_test
 from .._models.two_phase import Phase1, TwoPhase
@@ -23,7 +22,7 @@ from .._report import fit_summary
 from .._report.renderer import Summarised, Summary
 from .._results.two_phase import TwoPhaseResults
 from .._saving.state import Saved
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.text import level, listing, probability
 from ..exceptions import DataError
 
@@ -31,7 +30,6 @@ _MAX_LEVELS = 50
 _PEOPLE_PER_TERM = 10
 
 
-@public
 @dataclass(frozen=True, eq=False, repr=False)
 class ValidationResults(Saved, Summarised):
     """Odds ratios corrected by a validation substudy, as `validation_study` returns them.
@@ -90,7 +88,6 @@ class ValidationResults(Saved, Summarised):
         )
 
 
-@public
 def validation_study(
     formula: str,
     data: Frame,

@@ -34,7 +34,7 @@ from .._models.matched_or_unmatched import kind_of_rows
 from .._models.unconditional_logit import UnconditionalLogit
 from .._paper.contents import TableContents
 from .._results.table import Table
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.text import listing, plural
 from ..exceptions import DataError, UnsupportedError
 
@@ -48,7 +48,6 @@ class _Line(NamedTuple):
     values: Array  # of the cases, then the controls
 
 
-@public
 def describe(
     data: Frame,
     variables: str | Sequence[str],

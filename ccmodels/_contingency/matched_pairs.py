@@ -16,7 +16,7 @@ from .._data.rows import Missing, Rows
 from .._data.values.columns import as_counts, clean
 from .._data.values.words import member_named
 from .._report.renderer import Summary
-from .._support.notes import note, public, warn
+from .._support.notes import note, warn
 from .._support.text import listing, plural
 from ..exceptions import DataError
 from .two_by_two import SingleOddsRatio
@@ -25,7 +25,6 @@ from .two_by_two import SingleOddsRatio
 _PAIRS = np.array([[1.0, 1, 0, 0], [1, 0, 0, 1], [0, 1, 1, 0], [0, 0, 1, 1]]).T
 
 
-@public
 class MatchedPairs(SingleOddsRatio):
     """Matched pairs with a binary exposure: McNemar's test, and exact limits by default.
 

@@ -14,7 +14,7 @@ from .._data.fourfold import counts
 from .._data.rows import Missing, Rows
 from .._data.values.levels import versus
 from .._fit.answers import estimates
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.options import choose
 from .._support.text import listing
 from ..exceptions import DataError
@@ -24,7 +24,6 @@ Method = Literal[None, "rgb", "exact", "midp", "cornfield", "score"]
 _MAX_LEVELS = 200
 
 
-@public
 def odds_ratios_by_level(
     formula: str,
     data: Frame,

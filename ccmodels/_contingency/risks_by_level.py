@@ -15,7 +15,7 @@ from .._data.arguments import Column, Frame, Label, Subset
 from .._data.fourfold import counts
 from .._data.rows import Missing
 from .._fit.answers import estimates
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.options import choose, proportion
 from .._support.text import listing
 from ..exceptions import DataError
@@ -24,7 +24,6 @@ from .odds_ratios_by_level import level_counts
 Controls = Literal["non_cases", "population"]
 
 
-@public
 def absolute_risks_by_level(
     formula: str,
     data: Frame,

@@ -18,7 +18,7 @@ from .._data.frames import Source
 from .._data.rows import Missing, Rows
 from .._fit.answers import estimates
 from .._report.renderer import Summary
-from .._support.notes import note, public, recorded
+from .._support.notes import note, recorded
 from .._support.text import label_text, level
 from ..exceptions import DataError
 from .across_strata import AcrossStrata, Method
@@ -32,7 +32,6 @@ SeveralTables: TypeAlias = Sequence[Matrix] | dict[Any, Matrix] | Array
 _STRATA_SHOWN = 30
 
 
-@public
 class StratifiedTables(AcrossStrata):
     """The Mantel-Haenszel analysis of 2x2 tables, from a few large ones to many matched sets.
 

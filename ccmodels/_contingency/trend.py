@@ -14,18 +14,17 @@ from .._data.arguments import Column, Frame, Label, Subset
 from .._data.checks.values import check_reference
 from .._data.fourfold import counts
 from .._data.rows import Missing
-from .._data.values.censored_text import NUMBER
+from .._data.values.blanks import NUMBER
 from .._data.values.columns import Clean, as_numbers, encode, ranks_among
 from .._data.values.levels import level_text, unexposed_level
 from .._fit.answers import Alternative, HypothesisTest, score_test
-from .._support.notes import note, public, recorded, warn
+from .._support.notes import note, recorded, warn
 from .._support.text import listing
 from ..exceptions import DataError
 
 Scores: TypeAlias = Mapping[Any, float] | pd.Series | Sequence[float]
 
 
-@public
 def trend_test(
     formula: str,
     data: Frame,

@@ -13,7 +13,7 @@ from .._data.fourfold.orientation import Orientation, Side
 from .._data.rows import Missing
 from .._fit.answers import estimates
 from .._report.renderer import Summary
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.options import choose
 from .._support.text import level
 from .common_odds_ratio import Tables, labelled_table
@@ -137,7 +137,6 @@ class SingleOddsRatio(Tables):
         return Summary(title, facts, shown, notes + self._notes)
 
 
-@public
 class TwoByTwo(SingleOddsRatio):
     """One 2x2 table of an unmatched study: its odds ratio, limits and tests.
 

@@ -61,10 +61,8 @@ def _with_affixes(frame: pd.DataFrame, before: str, after: str) -> Iterator[Draw
         yield replace(draw, exit=_exit(frame, draw))
     elif draw := whole(Draw("matched", match=match, caliper=caliper), *markers):
         # A fit saved from a choice of a sample's columns may hold its offset, and not its matching.
-        has_names = are_columns(draw.match + draw.caliper) or (
-            markers and column("sampling_offset")
-        )
-        if has_names:
+        is_saved = markers and column("sampling_offset")
+        if is_saved or (are_columns(draw.match + draw.caliper) and _agree_in_sets(frame, draw)):
             yield draw
     if (draw := whole(Draw("person-time"))) and _are_random_moments(frame, draw):
         yield replace(draw, **_person_time_totals(frame))
@@ -76,6 +74,11 @@ def _with_affixes(frame: pd.DataFrame, before: str, after: str) -> Iterator[Draw
         )
         if draw and are_columns(draw.strata):
             yield draw
+
+
+def _agree_in_sets(frame: pd.DataFrame, draw: Draw) -> bool:
+    values = frame[[draw.added.set, *draw.match]].astype(str).drop_duplicates()
+    return bool(values.iloc[:, 0].is_unique)
 
 
 def _are_random_moments(frame: pd.DataFrame, draw: Draw) -> bool:

@@ -98,6 +98,9 @@ class Source:
             return pd.Series(column, self.frame.index, name=found, copy=False)
         if isinstance(column, pd.DataFrame):
             raise DataError(f"The data have {column.shape[1]} columns named {name!r}. Rename one.")
+        if column.dtype.kind in "OU" and not getattr(column.dtype, "ordered", False):
+            for draw in self.drawn_by("self-controlled"):
+                column = draw.in_order(found, column)
         return column
 
     def columns(self, names: Sequence[str]) -> pd.DataFrame:

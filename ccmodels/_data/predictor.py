@@ -17,9 +17,8 @@ from ..exceptions import DataError, UnsupportedError
 from .formula.expressions import names_in, states_reference
 from .formula.factors import Columns
 from .formula.kinds import check_zone
-from .formula.size import check_new_rows
 from .formula.splines import MARK, is_whole_call
-from .formula.terms import Term, TermList
+from .formula.terms import Term, TermList, check_new_rows
 from .frames import Source
 from .rows import Rows
 

@@ -1,5 +1,7 @@
 """An analysis checked against the record of its sample's draw: by values, never by spelling."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from .._core.arrays import Array, varies_within
 from .._support.notes import suspect, warn
 from .._support.text import listing
 from ..exceptions import DataError
-from .checks.follow_up import check_whole_cohort, not_a_cohort, only_cases_among
+from .checks.counts import check_unused_offset
 from .rows import Rows
 from .sampling_record import Draw, Scheme
 from .values.columns import Clean, as_numbers, clean, encode
@@ -62,6 +64,8 @@ def check_sample(rows: Rows, role: str | None, ignore_offset: bool | None = None
     """
     draws = all_draws(rows, *_OF_CONTROLS, "case-crossover")
     subsamples = all_draws(rows, "subcohort", "phase2")
+    if not draws and not ignore_offset and role and rows.get("offset") is None:
+        check_unused_offset(rows, role)
     if not (draws or subsamples) or rows.incomplete().all():
         return
     rows = rows.only(~rows.incomplete())
@@ -141,9 +145,9 @@ def _check_outcome(rows: Rows, draw: Draw, within_sets: bool) -> None:
 
 
 def _check_matching(rows: Rows, draw: Draw, groups: Array) -> None:
-    case, sets = draw.added.case, draw.added.set or "set"
-    if case and not rows.source.column(case).iloc[rows.frame_rows].isin([1]).any():
-        return  # a study of the controls alone
+    case, sets = draw.added.case or draw.status, draw.added.set or "set"
+    if sets in rows.variables or (case and not np.ptp(encode(column(rows, case))[0])):
+        return  # the sets are a term of the model, or it is of the cases or the controls alone
     time = [draw.added.set_time] if draw.added.set_time and draw.scheme == "risk-sets" else []
     ignored = [n for n in (*draw.match, *draw.caliper, *time) if not _adjusted(rows, n, groups)]
     if draw.scheme == "case-crossover":
@@ -163,7 +167,7 @@ def _check_matching(rows: Rows, draw: Draw, groups: Array) -> None:
 
 
 def _adjusted(rows: Rows, name: str, groups: Array) -> bool:
-    """Whether the groups, or a covariate, are this variable or a grouping of it."""
+    """Whether the groups or a covariate are this variable, or a finer or coarser form of it."""
     covariates = list(rows.variables.values())
     if name not in rows.source.frame:
         return bool(groups.any()) or len(covariates) > 1
@@ -175,6 +179,9 @@ def _adjusted(rows: Rows, name: str, groups: Array) -> bool:
     labels = [rows[role] for by in ("groups", "strata") for role in rows.group_roles(by)]
     for other in (*covariates, *labels):
         theirs, levels = encode(other)
+        changes = np.count_nonzero(np.diff(codes[np.lexsort((codes, theirs))]))
+        if len(levels) > codes.max() == changes + 1:  # as age is, beside a band of ages
+            return True
         steps = np.diff(theirs[order])
         if not steps.any() or not determines(codes, other):
             continue
@@ -228,18 +235,24 @@ def warn_if_not_a_cohort(rows: Rows) -> None:
     """Warn of rows that were chosen by their outcome, and have no weights to undo that."""
     if rows.get("weights") is not None:
         return
-    for draw in all_draws(rows, *_OF_CONTROLS):
-        if draw.covers_all_rows:  # and not a cohort with its sample merged on to it
-            object_to(
-                draw, "sampling-ignored", not_a_cohort("ConditionalLogit or UnconditionalLogit")
+    for draw in all_draws(rows, *_OF_CONTROLS, "phase2", "subcohort"):
+        if draw.scheme in _OF_CONTROLS:  # a cohort may have had its sample merged on to it
+            is_sample, remedy = draw.covers_all_rows, "ConditionalLogit or UnconditionalLogit"
+        elif draw.members is None:
+            continue
+        elif draw.scheme == "phase2":
+            is_sample, remedy = bool(draw.strata and members_of(rows, draw).all()), "TwoPhase"
+        else:
+            person = np.arange(len(rows)) if rows.get("person") is None else rows["person"]
+            ill, outside = np.isin(person, person[rows["status"] == 1]), ~members_of(rows, draw)
+            is_sample = bool(outside.any() and ill[outside].all() and not ill.all())
+            remedy = "CaseCohort"
+        if is_sample:
+            message = (
+                "These rows were sampled by their outcome, and taking them for a cohort biases the "
+                f"result. Use {remedy}, or give weights=."
             )
-    for draw in all_draws(rows, "phase2"):
-        if draw.members and (draw.strata or draw.status) and members_of(rows, draw).all():
-            object_to(draw, "sampling-ignored", not_a_cohort("TwoPhase"))
-    for draw in all_draws(rows, "subcohort"):
-        if draw.members and only_cases_among(rows, ~members_of(rows, draw)):
-            object_to(draw, "sampling-ignored", not_a_cohort("CaseCohort"))
-    check_whole_cohort(rows)
+            object_to(draw, "sampling-ignored", message)
 
 
 def warn_if_people_are_compared(rows: Rows) -> None:

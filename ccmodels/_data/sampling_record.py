@@ -30,7 +30,7 @@ Scheme = Literal[
     "case-crossover",
     "self-controlled",
 ]
-RECORD = "sampling_record"  # the column's name when it is written, and its key in `attrs`
+RECORD = "sampling_record"  # the key of the records in `attrs`, and the column's usual name
 RISK_SET_COLUMNS = ("set", "case", "set_time", "n_at_risk", "sampling_offset")
 
 _ADDED: dict[str, tuple[str, ...]] = {
@@ -40,7 +40,7 @@ _ADDED: dict[str, tuple[str, ...]] = {
     "subcohort": ("subcohort",),
     "phase2": ("phase2",),
     "case-crossover": ("set", "case"),
-    "self-controlled": ("id", "window"),
+    "self-controlled": ("id", "window", "age_group"),
 }
 _OPENING = re.compile(rf"ccmodels ({'|'.join(_ADDED)})\(")
 _VARIABLES = ("exit", "entry", "status", "id", "match", "caliper", "counter_match", "strata")
@@ -59,6 +59,7 @@ class AddedColumns(NamedTuple):
     phase2: str | None = None
     id: str | None = None
     window: str | None = None
+    age_group: str | None = None
 
 
 @dataclass(frozen=True)
@@ -119,6 +120,12 @@ class Draw:
         return _ADDED[self.scheme] + (("n_in_risk_set",) if self.counter_match else ())
 
     @property
+    def column_name(self) -> str:
+        """The record's. A cohort's subsamples have their own, which a merge will not join on."""
+        is_subsample = self.scheme in ("subcohort", "phase2")
+        return self.prefix + (f"{self.scheme}_record" if is_subsample else RECORD)
+
+    @property
     def is_from_text(self) -> bool:
         """Whether it was read from a record, which the samples of earlier releases lack."""
         return self.rows > 0
@@ -132,6 +139,24 @@ class Draw:
     def members(self) -> str | None:
         """The column that marks a subcohort or a second phase."""
         return self.added.subcohort or self.added.phase2
+
+    def in_order(self, name: str, column: pd.Series) -> pd.Series:
+        """A self-controlled table's windows or ages as the ordered categories that a file lost."""
+        if not self.windows or name not in (self.added.window, self.added.age_group):
+            return column
+        labels = set(column.dropna().unique())
+        order = ["baseline", *(window.replace("..", " to ") for window in self.windows)]
+        if name == self.added.age_group and all(isinstance(label, str) for label in labels):
+            # "before 9", "9 to 11", "12 to 99", "from 100"
+            order = sorted(labels, key=lambda t: (t[:1] != "b", t[:1] == "f", t.find(" "), t))
+        own = list(getattr(column.dtype, "categories", ()))
+        if own != [label for label in order if label in own] and own != sorted(own, key=str):
+            return column  # in an order of the user's choosing
+        return (
+            column.astype(object).astype(pd.CategoricalDtype(order, True))
+            if labels <= {*order}
+            else column
+        )
 
     def located(self, frame: pd.DataFrame, before: str = "", after: str = "") -> "Draw":
         """The draw with its columns under their names in this frame; see `present_name`."""
@@ -187,7 +212,7 @@ def recorded_draws(frame: pd.DataFrame) -> list[Draw]:
                         f"The sampling record in {name!r} was cut short or edited: {text!r}. Save "
                         "the sample in a format that keeps long text, or drop the column."
                     ) from None
-                around = re.fullmatch(f"(.*){re.escape(draw.prefix)}{RECORD}(.*)", str(name), re.I)
+                around = re.fullmatch(f"(.*){re.escape(draw.column_name)}(.*)", str(name), re.I)
                 draw = draw.located(frame, *(around.groups() if around else ()))
                 draws[text] = replace(draw, evidence=(name,), covers_all_rows=all(texts))
     return list(draws.values())
@@ -233,9 +258,9 @@ def with_record(frame: pd.DataFrame, draw: Draw) -> pd.DataFrame:
     stale = {name for d in recorded_draws(frame) if is_replaced(d) for name in d.evidence}
     if stale:
         frame = frame.drop(columns=list(stale))
-    name, text = draw.prefix + RECORD, draw.text()
+    name, text = draw.column_name, draw.text()
     while name in frame.columns:
-        name = f"next_{name}".replace(RECORD, "record")
+        name = name.replace("_record", "_next_record")
     # Objects share one string, where a text column would hold a copy of it for every row.
     frame[name] = pd.Series(text, frame.index, object)
     kept = [t for t in remembered_texts([frame]) if not is_replaced(Draw.parse(t))]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.checks.files import names_a_code
-from .._data.values.censored_text import are_measurements, is_censored, remedy
+from .._data.values.blanks import are_measurements, is_censored, remedy
 from .._data.values.dates import evident_order, is_plain_date, needs_order, read_date
 from .._support.text import listing
 from .reading import Reading

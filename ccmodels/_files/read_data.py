@@ -10,7 +10,7 @@ from typing import Literal
 import pandas as pd
 
 from .._data.checks.files import doubt_coded_dates, doubt_missing_labels, doubt_total
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .delimited import read_delimited
 from .excel import read_excel
 from .labelled import read_labelled
@@ -26,7 +26,6 @@ _OPTIONS: dict[str, tuple[str, ...]] = {
 }
 
 
-@public
 def read_data(
     path: str | os.PathLike[str],
     sheet: str | int | None = None,

@@ -13,7 +13,7 @@ from .._core.arrays import Array
 from .._data.formula.expressions import Scope
 from .._data.predictor import Predictor
 from .._data.rows import Rows
-from .._data.values.censored_text import BELOW, NUMBER, are_measurements, remedy, texts_of
+from .._data.values.blanks import BELOW, NUMBER, are_measurements, remedy, texts_of
 from .._data.values.columns import THOUSANDS, as_labels, as_numbers, clean
 from .._models.reading import Reader
 from .._support.notes import note, recorded, warn

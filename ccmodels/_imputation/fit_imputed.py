@@ -12,13 +12,13 @@ from .._core.arrays import Array
 from .._data.arguments import Frame
 from .._data.formula.expressions import caller_namespace
 from .._data.values.columns import as_categories
+from .._fit.fit import HoldsFit, specification_of
 from .._fit.fitting import choose_variance
-from .._fit.holders import HoldsFit, specification_of
 from .._models.base import Model
 from .._models.reading import FormulaInput
 from .._pooling.fits import Imputation, ImputedVariable
 from .._results.pooled import PooledResults, pooled_results
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.options import whole_number
 from .._support.parallel import Seed, replicate
 from ..exceptions import UnsupportedError
@@ -29,7 +29,6 @@ from .incomplete_study import IncompleteStudy
 from .variables import Continuous, Discrete, Variable
 
 
-@public
 def fit_imputed(
     model: type[Model[Any]],
     formula: str,

@@ -14,8 +14,7 @@ from .._data.formula.expressions import names_in
 from .._data.frames import Source
 from .._data.rows import Rows
 from .._data.values.columns import Clean, as_labels, is_missing
-from .._fit.fit import Specification
-from .._fit.holders import respecified, specification_of
+from .._fit.fit import Specification, respecified, specification_of
 from .._fit.smooths import refuse_smooths
 from .._models.base import Model
 from .._models.reading import FormulaInput, Reader, described, drop_cancelled

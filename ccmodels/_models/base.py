@@ -13,8 +13,7 @@ from .._core.likelihood import Point
 from .._data.arguments import Column, Frame, Parameters, Subset, Vector
 from .._data.formula.expressions import caller_namespace
 from .._fit import derivatives, fitting
-from .._fit.fit import Fit, Penalty, Specification
-from .._fit.holders import HoldsSpecification
+from .._fit.fit import Fit, HoldsSpecification, Penalty, Specification
 from .._fit.predict import prediction
 from .._results.case_control import CaseControlResults
 from .._results.likelihood import LikelihoodResults

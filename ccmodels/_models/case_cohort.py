@@ -19,7 +19,7 @@ from .._data.rows import Missing, Rows, event_status, read_membership
 from .._data.sample_checks import refuse_ignored_strata
 from .._data.values.times import as_times
 from .._results.case_control import CaseControlResults
-from .._support.notes import note, public, recorded, warn
+from .._support.notes import note, recorded, warn
 from .._support.options import choose, whole_number
 from .._support.text import listing, plural, strata_text
 from ..exceptions import DataError
@@ -30,7 +30,6 @@ from .reading import Reader
 Ties = Literal["efron", "breslow"]
 
 
-@public
 @shared_keywords
 class CaseCohort(Model[CaseControlResults]):
     """Rate ratios from all the cases of a cohort and a random subcohort, with design-based errors.

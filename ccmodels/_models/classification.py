@@ -16,7 +16,7 @@ from .._data.rows import Missing
 from .._data.sample_checks import check_sample
 from .._fit.description import CrossClassification
 from .._results.classification import ClassificationResults
-from .._support.notes import note, public, recorded, warn
+from .._support.notes import note, recorded, warn
 from .._support.options import choose
 from .._support.text import strata_text
 from ..exceptions import DataError, UnsupportedError
@@ -27,7 +27,6 @@ from .reading import FormulaInput, Reader, described, quoted
 Estimator = Literal["ml", "wls"]
 
 
-@public
 @shared_keywords
 class ClassificationModel(Model[ClassificationResults]):
     """Cases and controls as multinomial samples over cross-classified factors.

@@ -11,12 +11,12 @@ from .._core.solve.estimation import Variance
 from .._core.solve.problem import Problem
 from .._data.arguments import Column, Label, Matrix, Parameters, Subset
 from .._data.rows import Missing
+from .._fit.fit import respecified
 from .._fit.fitting import Solved, solve
-from .._fit.holders import respecified
 from .._fit.lasso import penalised_estimate, warn_of_collinear, with_collinear
 from .._results.case_control import CaseControlResults
 from .._results.regularized import RegularizedResults
-from .._support.notes import public, recorded
+from .._support.notes import recorded
 from ..exceptions import UnsupportedError
 from . import matched_or_unmatched
 from .base import Model
@@ -24,7 +24,6 @@ from .keywords import shared_keywords
 from .reading import described, drop_cancelled
 
 
-@public
 @shared_keywords
 class ConditionalLogit(Model[CaseControlResults]):
     """Logistic regression for matched sets, by the exact likelihood for any n cases to m controls.

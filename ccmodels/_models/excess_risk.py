@@ -8,7 +8,6 @@ from .._core.risks import FORMS
 from .._data.arguments import Column, Label, Matrix, Modifiers, Subset
 from .._data.rows import Missing
 from .._results.case_control import CaseControlResults
-from .._support.notes import public
 from .._support.options import choose
 from . import matched_or_unmatched
 from .base import Model
@@ -17,7 +16,6 @@ from .keywords import shared_keywords
 ExcessForm = Literal["additive", "multiplicative", "mixture"]
 
 
-@public
 @shared_keywords
 class ExcessRisk(Model[CaseControlResults]):
     """Excess relative risks that add, multiply or do something in between; matched or unmatched.

@@ -5,13 +5,11 @@ from __future__ import annotations
 from .._data.arguments import Column, Label, Matrix, Modifiers, Subset
 from .._data.rows import Missing
 from .._results.case_control import CaseControlResults
-from .._support.notes import public
 from . import matched_or_unmatched
 from .base import Model
 from .keywords import shared_keywords
 
 
-@public
 @shared_keywords
 class LinearOdds(Model[CaseControlResults]):
     """The linear model odds = theta (1 + b dose), matched or unmatched.

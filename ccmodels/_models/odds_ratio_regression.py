@@ -23,7 +23,7 @@ from .._fit.fit import Specification
 from .._fit.fitting import Solved
 from .._measures import table_series
 from .._results.odds_ratio import OddsRatioResults
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.options import choose
 from ..exceptions import DataError
 from .base import Model
@@ -35,7 +35,6 @@ Structure = Literal["iid", "rw2"]
 _MAX_DENSE_GROUPS = 2_000
 
 
-@public
 @shared_keywords
 class OddsRatioRegression(Model[OddsRatioResults]):
     """A linear model for the log odds ratios of 2x2 tables, one table to a row.

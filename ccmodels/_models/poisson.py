@@ -18,7 +18,7 @@ from .._data.values.columns import as_numbers
 from .._fit import fitting
 from .._fit.fit import Penalty
 from .._results.poisson import PoissonResults
-from .._support.notes import note, public, recorded
+from .._support.notes import note, recorded
 from .._support.text import plural
 from ..exceptions import DataError
 from .base import Model
@@ -26,7 +26,6 @@ from .keywords import shared_keywords
 from .reading import Reader
 
 
-@public
 @shared_keywords
 class Poisson(Model[PoissonResults]):
     """Rate ratios from counts of events, by Poisson regression with any risk function.

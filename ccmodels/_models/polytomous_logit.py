@@ -18,7 +18,7 @@ from .._fit.fit import Specification
 from .._fit.observations import SubtypeRows
 from .._fit.predict import subtypes
 from .._results.polytomous import PolytomousResults
-from .._support.notes import public, recorded
+from .._support.notes import recorded
 from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
 from . import matched_or_unmatched
@@ -29,7 +29,6 @@ from .reading import Reader, drop_cancelled
 _MOST_SUBTYPES = 30
 
 
-@public
 @shared_keywords
 class PolytomousLogit(Model[PolytomousResults]):
     """Logistic regression of several subtypes of a disease against one series of controls.

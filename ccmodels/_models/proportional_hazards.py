@@ -17,7 +17,7 @@ from .._data.sample_checks import warn_if_not_a_cohort
 from .._data.values.columns import as_numbers
 from .._data.values.times import as_times
 from .._results.case_control import CaseControlResults
-from .._support.notes import note, public, recorded
+from .._support.notes import note, recorded
 from .._support.options import choose
 from .._support.text import plural
 from ..exceptions import DataError
@@ -27,7 +27,6 @@ from .keywords import shared_keywords
 from .reading import Reader
 
 
-@public
 @shared_keywords
 class ProportionalHazards(Model[CaseControlResults]):
     """Hazard ratios in a whole cohort, by Cox's partial likelihood with any risk function.

@@ -17,8 +17,7 @@ from .._data.checks.terms import check_blank_modifiers
 from .._data.checks.values import check_number_labels, check_offset
 from .._data.containers import as_array, from_foreign
 from .._data.formula.expressions import Formula, Scope, caller_namespace, names_in, parse
-from .._data.formula.size import check_size
-from .._data.formula.terms import learn, plain_terms
+from .._data.formula.terms import check_size, learn, plain_terms
 from .._data.frames import Source, stored_labels
 from .._data.outcome_columns import check_array
 from .._data.predictor import Form, Predictor

@@ -19,7 +19,7 @@ from .._data.sample_checks import refuse_ignored_strata
 from .._data.values.columns import as_counts
 from .._measures.two_phase import solve_and_test
 from .._results.two_phase import TwoPhaseResults
-from .._support.notes import note, public, recorded, warn
+from .._support.notes import note, recorded, warn
 from .._support.options import choose, proportion
 from .._support.text import listing, plural, strata_text
 from ..exceptions import DataError
@@ -30,7 +30,6 @@ from .reading import Reader, described
 Phase1 = Literal["cohort", "case_control"]
 
 
-@public
 @shared_keywords
 class TwoPhase(Model[TwoPhaseResults]):
     """Regression when strata are known for everyone, and covariates for a sample within them.

@@ -7,7 +7,6 @@ from typing import Literal
 from .._data.arguments import Column, Label, Matrix, Subset
 from .._data.rows import Missing
 from .._results.case_control import CaseControlResults
-from .._support.notes import public
 from .._support.options import choose
 from . import matched_or_unmatched
 from .base import Model
@@ -16,7 +15,6 @@ from .keywords import shared_keywords
 Estimator = Literal["ml", "weighted"]
 
 
-@public
 @shared_keywords
 class UnconditionalLogit(Model[CaseControlResults]):
     """Logistic regression for unmatched cases and controls, as individuals or counts.

@@ -37,8 +37,7 @@ from .exposure_coding import (
     unit_of,
 )
 from .exposure_ratios import EXACT, Method, exact_inference, ratios
-from .footnotes import Findings, footnotes
-from .imputed_tables import check_variable
+from .footnotes import Findings, check_variable, footnotes
 
 _NUMBERS = ["estimate", "lower", "upper", "pvalue"]
 

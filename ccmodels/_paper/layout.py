@@ -10,8 +10,7 @@ import pandas as pd
 
 from .._report import rounding
 from .._report.documents import Paper
-from .._report.escaping import printable
-from .._report.grid import Grid, Span
+from .._report.grid import Grid, Span, printable
 from .._support.text import label_text, level
 from .contents import TableContents
 

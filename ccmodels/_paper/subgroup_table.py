@@ -41,8 +41,7 @@ from .exposure_coding import (
     unit_of,
 )
 from .exposure_ratios import ratios, variables_of
-from .footnotes import Findings, footnotes
-from .imputed_tables import check_variable, imputed_here
+from .footnotes import Findings, check_variable, footnotes, imputed_here
 
 _MOST_LABELS, _MOST_NUMBERS = 50, 12  # more numbers than that are a measurement, not codes
 _COLUMNS = ["variable", "level", "comparison", "cases", "controls"]

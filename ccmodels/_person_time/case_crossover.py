@@ -18,7 +18,7 @@ from .._data.values.columns import Clean, clean
 from .._data.values.dates import WEEKDAYS, local_times
 from .._data.values.times import on_time_scale, refuse_months
 from .._sampling.added_columns import most_rows, too_large, with_columns
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.options import whole_number
 from .._support.text import label_text, listing, plural
 from ..exceptions import DataError
@@ -26,7 +26,6 @@ from ..exceptions import DataError
 WEEK = np.timedelta64(7, "D")
 
 
-@public
 def time_strata(dates: Values) -> pd.Series | Array:
     """The year, month and weekday of each date: the strata of a case-crossover study.
 
@@ -75,7 +74,6 @@ def time_strata(dates: Values) -> pd.Series | Array:
     return strata
 
 
-@public
 def add_lags(
     days: Frame,
     columns: str | Sequence[str],
@@ -203,7 +201,6 @@ def _taken(column: pd.Series, positions: Array) -> pd.api.extensions.ExtensionAr
     return column.array.take(positions, allow_fill=True)
 
 
-@public
 def case_crossover_sets(events: Frame, date: str = "date", *, prefix: str = "") -> pd.DataFrame:
     """Each event's row on its own day and on the other such weekdays of that month.
 

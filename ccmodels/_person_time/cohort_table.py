@@ -19,7 +19,7 @@ from .._data.frames import Source, stored_labels
 from .._data.rows import Rows, event_status
 from .._data.values.columns import Clean, as_categories, as_numbers, encode
 from .._data.values.times import TIED, on_time_scale, refuse_packed_dates
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.text import listing, number, plural
 from ..exceptions import DataError
 
@@ -34,7 +34,6 @@ class _Scale:
     breaks: Array
 
 
-@public
 def person_time_table(
     cohort: Frame,
     time: Column = "exit",

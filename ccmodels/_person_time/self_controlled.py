@@ -17,7 +17,7 @@ from .._data.sampling_record import Draw, with_record
 from .._data.values.columns import Clean, clean, encode
 from .._data.values.dates import is_zoned
 from .._data.values.times import on_time_scale, refuse_months, refuse_packed_dates, to_days
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.text import listing
 from ..exceptions import DataError
 
@@ -25,7 +25,6 @@ _FARTHEST = 10**8  # days from zero, so that a person and a day fit in one integ
 _ZONED = "has a time zone, so its days are unclear. Use .dt.tz_localize(None).dt.normalize()."
 
 
-@public
 def self_controlled_intervals(
     cases: Frame,
     id: Column = "id",

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from .._data.arguments import Numbers
-from .._support.notes import public
 from .study_plan import Effect, Plan, Sides, grid
 
 
@@ -52,7 +51,6 @@ def power(
 ) -> pd.DataFrame: ...
 
 
-@public
 def power(
     odds_ratio: Numbers,
     p0: Numbers | None = None,
@@ -201,7 +199,6 @@ def detectable_odds_ratio(
 ) -> pd.DataFrame: ...
 
 
-@public
 def detectable_odds_ratio(
     n_cases: Numbers,
     p0: Numbers | None = None,

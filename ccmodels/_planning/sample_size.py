@@ -11,7 +11,6 @@ import pandas as pd
 from .._data.arguments import Numbers
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import public
 from .study_plan import Effect, Plan, Sides, grid
 
 
@@ -116,7 +115,6 @@ def sample_size(
 ) -> pd.DataFrame: ...
 
 
-@public
 def sample_size(
     odds_ratio: Numbers,
     p0: Numbers | None = None,

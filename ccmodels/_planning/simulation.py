@@ -20,14 +20,14 @@ from .._data.predictor import Form
 from .._data.rows import Rows
 from .._data.sampling_record import Draw
 from .._fit.answers import HypothesisTest
-from .._fit.holders import fit_of
+from .._fit.fit import fit_of
 from .._fit.inference.limits import limits
 from .._fit.labelled import in_order, warn_if_reordered
 from .._models.keywords import shared_keywords
 from .._models.reading import FormulaInput, Reader
 from .._results.likelihood import LikelihoodResults
 from .._sampling.added_columns import with_columns
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.options import proportion, whole_number
 from .._support.parallel import Seed, generator, replicate
 from .._support.text import listing
@@ -36,7 +36,6 @@ from ..exceptions import DataError
 _COUNTED = "which count as not significant, and are left out of the coverage and bias."
 
 
-@public
 @shared_keywords
 class Population:
     """A population with a known risk function, from which to draw case-control studies.
@@ -203,7 +202,6 @@ def _draw(name: str, law: Any, size: int, rng: np.random.Generator) -> Array:
     return rng.permutation(np.arange(size) < law * size).astype(int)
 
 
-@public
 def simulate(
     generate: Callable[[np.random.Generator], Any],
     analysis: Callable[[Any], Any],

@@ -15,8 +15,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array
 from .._data.arguments import Label
 from .._fit.answers import HypothesisTest
-from .._fit.fit import Fit
-from .._fit.holders import HoldsFit, fit_of
+from .._fit.fit import Fit, HoldsFit, fit_of
 from .._saving.state import Fields, Saved, record
 from .._support.notes import give, recorded
 from .rubin import Combined, covariances, joint_test, rubin

@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from .._support.options import require
-from .escaping import for_latex, for_markdown
-from .grid import Grid
+from .grid import Grid, for_latex, for_markdown
 from .renderer import Rendering
 
 LABEL_WIDTH = 32  # characters, beyond which the first column wraps on a page

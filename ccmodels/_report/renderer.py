@@ -10,8 +10,7 @@ import pandas as pd
 from statsmodels.iolib import summary, summary2
 
 from .._support.text import number
-from .escaping import for_html, for_latex
-from .grid import Grid
+from .grid import Grid, for_html, for_latex
 
 
 class Rendering:

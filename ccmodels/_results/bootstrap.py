@@ -12,11 +12,9 @@ from .._core.arrays import Array, critical_value
 from .._fit.answers import estimates
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import public
 from .._support.text import level
 
 
-@public
 @dataclass(frozen=True, eq=False, repr=False)
 class BootstrapResults(Saved, Summarised):
     """What a fit's ``bootstrap`` returns. It unpacks as statsmodels' ``(mean, std, draws)``.

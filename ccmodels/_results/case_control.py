@@ -12,12 +12,11 @@ from .._data.arguments import Column, Frame, Label, Matrix
 from .._fit.answers import HypothesisTest
 from .._fit.inference import likelihood_tests
 from .._measures import form_tests, goodness_of_fit
-from .._measures.excess_cases import excess_cases
+from .._measures.attributable import excess_cases
 from .._measures.goodness_of_fit import FitStatistic
 from .._measures.influence import influence
 from .._measures.scan import candidates as scan
 from .._measures.scan.candidates import Test
-from .._support.notes import public
 from .influence import Influence
 from .likelihood import LikelihoodResults
 from .measures import Measures
@@ -27,7 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@public
 class CaseControlResults(Measures, PaperTables, LikelihoodResults):
     """A fitted model: standard statsmodels results, with the measures epidemiologists report.
 

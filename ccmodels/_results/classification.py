@@ -7,15 +7,13 @@ from typing import Any, NoReturn
 import pandas as pd
 
 from .._fit.answers import HypothesisTest
-from .._fit.holders import respecified
+from .._fit.fit import respecified
 from .._measures import classification
 from .._measures.goodness_of_fit import FitStatistic
-from .._support.notes import public
 from ..exceptions import UnsupportedError
 from .likelihood import LikelihoodResults
 
 
-@public
 class ClassificationResults(LikelihoodResults):
     """A fitted `ClassificationModel`, with the standard statsmodels results.
 

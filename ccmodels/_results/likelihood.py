@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,22 +11,21 @@ from .. import graphics
 from .._core.designs.base import Resample
 from .._data.arguments import Grid, Numbers, Vector
 from .._fit.answers import HypothesisTest
-from .._fit.holders import fit_of
+from .._fit.fit import fit_of
 from .._fit.inference import likelihood_tests, limits, nesting
 from .._fit.inference.limits import Interval
 from .._measures.bootstrap import bootstrap
 from .._report import fit_summary
-from .._report.renderer import Summary, Summary2
 from .._support.parallel import Seed
 from .bootstrap import BootstrapResults
+from .reports import Reports
 from .statsmodels_members import StatsmodelsResults
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class LikelihoodResults(StatsmodelsResults):
+class LikelihoodResults(Reports, StatsmodelsResults):
     """Results with likelihood-ratio tests, profile limits and a summary."""
 
     @property
@@ -275,23 +273,6 @@ class LikelihoodResults(StatsmodelsResults):
         """
         return BootstrapResults(*bootstrap(self._fit, nrep, rng, n_jobs, resample))
 
-    def plot_forest(self, alpha: float = 0.05, *, ax: Axes | None = None) -> Figure:
-        """Draw `odds_ratios` as a forest plot.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            The limits have confidence 1 - `alpha`.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default a new figure.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure drawn on.
-        """
-        return graphics.plot_forest(self, alpha, ax=ax)
-
     def plot_profile(self, name: str, alpha: float = 0.05, **options: Any) -> Figure:
         """Draw a parameter's profile likelihood, over its profile, Wald and log-scale intervals.
 
@@ -313,63 +294,3 @@ class LikelihoodResults(StatsmodelsResults):
 
     def _report(self, alpha: float) -> fit_summary.Report:
         return fit_summary.build(self._fit, f"{type(self.model).__name__} Results", alpha)
-
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-    ) -> Summary:
-        """The model, the counts, the estimates and odds ratios, and any warnings, as tables.
-
-        Parameters
-        ----------
-        yname : str, optional
-            A name to show for the outcome.
-        xname : list of str, optional
-            Names to show for the parameters, in order.
-        title : str, optional
-            A title in place of the default.
-        alpha : float, default 0.05
-            The limits have confidence 1 - `alpha`.
-
-        Returns
-        -------
-        Summary
-            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
-        """
-        return self._report(alpha).summary(yname, xname, title)
-
-    def summary2(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        float_format: str | None = None,
-    ) -> Summary2:
-        """The summary, with DataFrames as its ``tables``.
-
-        Parameters
-        ----------
-        yname : str, optional
-            A name to show for the outcome.
-        xname : list of str, optional
-            Names to show for the parameters, in order.
-        title : str, optional
-            A title in place of the default.
-        alpha : float, default 0.05
-            The limits have confidence 1 - `alpha`.
-        float_format : str, optional
-            The format of the numbers, such as ``"%.3f"``.
-
-        Returns
-        -------
-        Summary2
-            It prints as text, and has ``as_html`` and ``as_latex``.
-        """
-        return Summary2(self._report(alpha).summary(yname, xname, title, float_format))
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()

@@ -10,7 +10,7 @@ import pandas as pd
 from .. import graphics
 from .._data.arguments import Column, Frame, Label, Numbers, Values, Vector
 from .._fit.answers import HypothesisTest
-from .._fit.holders import HoldsFit
+from .._fit.fit import HoldsFit
 from .._fit.predict import prediction
 from .._measures import attributable, form_tests, interaction, relative_risk
 from .._measures.absolute_risk import hazard

@@ -7,11 +7,9 @@ import pandas as pd
 from .._data.arguments import Frame, Vector
 from .._fit.answers import HypothesisTest
 from .._measures import table_series
-from .._support.notes import public
 from .likelihood import LikelihoodResults
 
 
-@public
 class OddsRatioResults(LikelihoodResults):
     """A fitted `OddsRatioRegression`, with the standard statsmodels results.
 

@@ -9,7 +9,6 @@ from .._paper import exposure_table as measure
 from .._paper.exposure_ratios import Method
 from .._paper.subgroup_table import subgroup_table
 from .._pooling.fits import fits_of
-from .._support.notes import public
 from .table import Table
 
 
@@ -162,7 +161,6 @@ class PaperTables:
         return Table(subgroup_table(fits_of(self), exposure, by, *options))
 
 
-@public
 def exposure_table(
     fits: Mapping[str, PaperTables],
     exposures: str | Sequence[str] | None = None,

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from .._data.arguments import Vector
 from .._measures.goodness_of_fit import count_residuals
-from .._support.notes import public
 from .case_control import CaseControlResults
 
 
-@public
 class PoissonResults(CaseControlResults):
     """A fitted `Poisson` model: the members of `CaseControlResults`, and residuals of counts.
 

@@ -10,7 +10,7 @@ from statsmodels.stats.contrast import WaldTestResults
 
 from .._data.arguments import Frame, Hypotheses, Label
 from .._fit.answers import HypothesisTest
-from .._fit.holders import fit_of
+from .._fit.fit import fit_of
 from .._fit.inference.limits import Interval
 from .._fit.labelled import combined_terms
 from .._fit.predict.subtypes import Which, predict, predictor_of
@@ -18,12 +18,11 @@ from .._measures import heterogeneity
 from .._paper.exposure_ratios import Method
 from .._paper.subtype_table import subtype_table
 from .._report import fit_summary
-from .._support.notes import public, recorded
+from .._support.notes import recorded
 from .likelihood import LikelihoodResults
 from .table import Table
 
 
-@public
 class PolytomousResults(LikelihoodResults):
     """A fitted `PolytomousLogit`, with the standard statsmodels results.
 

@@ -11,34 +11,32 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.model import LikelihoodModelResults
-from statsmodels.iolib.smpickle import load_pickle, save_pickle
+from statsmodels.iolib.smpickle import load_pickle
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from .. import graphics
 from .._core.arrays import Array
 from .._data.arguments import Grid, Hypotheses, Matrix, Vector
 from .._fit.answers import HypothesisTest
-from .._fit.holders import HoldsFit, fit_of
+from .._fit.fit import HoldsFit, fit_of
 from .._fit.inference import limits
 from .._fit.inference.likelihood_tests import check_likelihood
 from .._fit.inference.limits import Interval
 from .._fit.labelled import combinations_of, combined_terms, constraints_of, term_hypotheses
 from .._pooling import limits as pooled_limits
-from .._pooling.agreement import check_alike, check_poolable
+from .._pooling.agreement import check_alike, check_poolable, warn_of_troubles
 from .._pooling.fits import Fits, HoldsPooled, Imputation, in_each
 from .._pooling.rubin import joint_test, rubin
-from .._pooling.troubles import warn_of_troubles
 from .._report import pooled_summary
 from .._report.fit_summary import Report
-from .._report.renderer import Summary, Summary2
-from .._support.notes import public, recorded
+from .._support.notes import recorded
 from ..exceptions import DataError, UnsupportedError
 from .case_control import CaseControlResults
 from .measures import Measures
 from .paper_tables import PaperTables
+from .reports import Reports
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _REMEDIES = {
@@ -87,8 +85,7 @@ def _require_scalar(scalar: bool) -> None:
         raise UnsupportedError("A pooled statistic is always a number. Leave out scalar=False.")
 
 
-@public
-class PooledResults(Measures, PaperTables, HoldsPooled):
+class PooledResults(Measures, PaperTables, Reports, HoldsPooled):
     """One model fitted to several completed data sets, and pooled by Rubin's rules.
 
     `fit_imputed` and `pool` make it. It is read as a single fit is: start with `summary` and
@@ -385,85 +382,6 @@ class PooledResults(Measures, PaperTables, HoldsPooled):
         title = f"Pooled {type(self._results[0].model).__name__} Results"
         return pooled_summary.build(self._pooled, title, alpha)
 
-    def summary(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-    ) -> Summary:
-        """The pooled estimates, their missing information, what was imputed, and any warnings.
-
-        The fit to the complete rows stands beside them, if there is one.
-
-        Parameters
-        ----------
-        yname : str, optional
-            A name to show for the outcome.
-        xname : list of str, optional
-            Names to show for the parameters, in order.
-        title : str, optional
-            A title in place of the default.
-        alpha : float, default 0.05
-            The limits have confidence 1 - `alpha`.
-
-        Returns
-        -------
-        Summary
-            It prints as text, and has ``as_html``, ``as_latex`` and ``as_csv``.
-        """
-        return self._report(alpha).summary(yname, xname, title)
-
-    def summary2(
-        self,
-        yname: str | None = None,
-        xname: Sequence[str] | None = None,
-        title: str | None = None,
-        alpha: float = 0.05,
-        float_format: str | None = None,
-    ) -> Summary2:
-        """The summary, with DataFrames as its ``tables``.
-
-        Parameters
-        ----------
-        yname : str, optional
-            A name to show for the outcome.
-        xname : list of str, optional
-            Names to show for the parameters, in order.
-        title : str, optional
-            A title in place of the default.
-        alpha : float, default 0.05
-            The limits have confidence 1 - `alpha`.
-        float_format : str, optional
-            The format of the numbers, such as ``"%.3f"``.
-
-        Returns
-        -------
-        Summary2
-            It prints as text, and has ``as_html`` and ``as_latex``.
-        """
-        return Summary2(self._report(alpha).summary(yname, xname, title, float_format))
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
-    def plot_forest(self, alpha: float = 0.05, *, ax: Axes | None = None) -> Figure:
-        """Draw `odds_ratios` as a forest plot.
-
-        Parameters
-        ----------
-        alpha : float, default 0.05
-            The limits have confidence 1 - `alpha`.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default a new figure.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure drawn on.
-        """
-        return graphics.plot_forest(self, alpha, ax=ax)
-
     def remove_data(self) -> None:
         """Drop every person's row, and every observed and imputed value.
 
@@ -482,21 +400,6 @@ class PooledResults(Measures, PaperTables, HoldsPooled):
                 "imputation": imputation and imputation.without_data(),
             }
         )
-
-    def save(self, fname: str | PathLike[str] | BinaryIO, remove_data: bool = False) -> None:
-        """Save the results in a form that every later release opens with `load`.
-
-        Parameters
-        ----------
-        fname : str, path or binary file
-            Where to write.
-        remove_data : bool, default False
-            Store no person's values. Otherwise each completed data set is stored.
-        """
-        saved = copy.copy(self)
-        if remove_data:
-            saved.remove_data()
-        save_pickle(saved, fname)
 
     @classmethod
     def load(cls: type[P], fname: str | PathLike[str] | BinaryIO) -> P:
@@ -570,7 +473,6 @@ def pooled_results(
     return PooledResults(fits, complete_case, imputation, [*notes, *warn_of_troubles(pooled)])
 
 
-@public
 def pool(fits: Iterable[CaseControlResults]) -> PooledResults:
     """Pool the fits of one model to data sets that were imputed elsewhere.
 

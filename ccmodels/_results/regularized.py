@@ -10,15 +10,13 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodModel
 
 from .._data.arguments import Frame, Vector
-from .._fit.holders import specification_of
+from .._fit.fit import specification_of
 from .._report.renderer import Summarised, Summary
 from .._saving.state import Saved
-from .._support.notes import public
 from ..exceptions import UnsupportedError
 from .case_control import CaseControlResults
 
 
-@public
 @dataclass(frozen=True, eq=False, repr=False)
 class RegularizedResults(Saved, Summarised):
     """Lasso or elastic-net estimates, as `ConditionalLogit.fit_regularized` returns them.

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from itertools import combinations
-from os import PathLike
-from typing import TYPE_CHECKING, Any, BinaryIO, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -24,7 +22,7 @@ from .._data.arguments import Grid, Hypotheses, Matrix, Vector
 from .._fit import derivatives, smooths
 from .._fit.answers import two_sided
 from .._fit.description import without_people
-from .._fit.holders import HoldsFit, respecified
+from .._fit.fit import HoldsFit, respecified
 from .._fit.labelled import (
     combinations_of,
     combined_terms,
@@ -214,23 +212,6 @@ class StatsmodelsResults(HoldsFit, GenericLikelihoodModelResults):
                 own = without_people(own_attributes(held), self._fit.description, rows)
                 for name, value in own.items():
                     setattr(held, name, value)
-
-    def save(self, fname: str | PathLike[str] | BinaryIO, remove_data: bool = False) -> None:
-        """Save the results in a form that every later release opens with `load`.
-
-        The file is a pickle, so open only those that you trust.
-
-        Parameters
-        ----------
-        fname : str, path or binary file
-            Where to write.
-        remove_data : bool, default False
-            Store no person's row. Otherwise the columns that the model used are stored.
-        """
-        saved = copy.copy(self)
-        if remove_data:
-            saved.remove_data()
-        GenericLikelihoodModelResults.save(saved, fname)
 
     if not TYPE_CHECKING:  # a type checker would take every name for valid
 

@@ -10,7 +10,6 @@ import pandas as pd
 from .._paper.contents import HoldsContents, TableContents
 from .._paper.layout import lay_out
 from .._report.documents import write
-from .._support.notes import public
 from ..graphics import plot_forest
 
 if TYPE_CHECKING:
@@ -18,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@public
 class Table(HoldsContents):
     """A table for a paper, with its title and footnotes. It prints in a terminal and a notebook.
 

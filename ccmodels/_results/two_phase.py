@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 from .._fit.answers import HypothesisTest
-from .._support.notes import public
 from ..exceptions import UnsupportedError
 from .case_control import CaseControlResults
 
 
-@public
 class TwoPhaseResults(CaseControlResults):
     """A fitted `TwoPhase` model: the members of `CaseControlResults`, and `test_strata`.
 

@@ -12,7 +12,7 @@ from .._data.earlier_samples import MARKER_SEPARATOR
 from .._data.rows import Rows
 from .._data.sampling_record import Draw, with_record
 from .._data.values.columns import clean, encode
-from .._support.memory import memory_allowed
+from .._support.options import memory_allowed
 from .._support.text import listing
 from ..exceptions import DataError
 

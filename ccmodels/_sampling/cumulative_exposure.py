@@ -16,7 +16,7 @@ from .._data.rows import Rows
 from .._data.values.columns import Clean, as_numbers
 from .._data.values.dates import mixed_zones
 from .._data.values.times import on_time_scale, refuse_packed_dates, tied, to_days
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.text import listing
 from ..exceptions import DataError
 
@@ -26,7 +26,6 @@ _DAY = pd.Timedelta(days=1)
 _DATE_PARTS = ("year", "month", "day", "weekday", "hour", "minute", "second")
 
 
-@public
 def cumulative_exposure(
     history: Frame,
     sample: Frame,

@@ -12,7 +12,7 @@ from .._data.arguments import Column, Frame, Label
 from .._data.frames import Source
 from .._data.rows import Rows, binary
 from .._data.sampling_record import Draw
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.options import choose, whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import plural
@@ -23,7 +23,6 @@ from .candidates import Calipers, Candidates, calipers, draw_within, read_calipe
 Method = Literal["individual", "frequency"]
 
 
-@public
 def match_controls(
     data: Frame,
     status: Column = "case",

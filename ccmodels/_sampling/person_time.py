@@ -17,7 +17,7 @@ from .._data.rows import Missing, Rows
 from .._data.sampling_record import Draw
 from .._data.values.times import refuse_packed_dates
 from .._fit.answers import ratios
-from .._support.notes import public, recorded, warn
+from .._support.notes import recorded, warn
 from .._support.options import whole_number
 from .._support.parallel import Seed, generator
 from ..exceptions import DataError
@@ -25,7 +25,6 @@ from .added_columns import most_rows, too_large, with_columns
 from .risk_sets import cohort_draw, in_own_zone, read_cohort
 
 
-@public
 def sample_person_time(
     cohort: Frame,
     time: Column = "exit",
@@ -121,7 +120,6 @@ def sample_person_time(
     return sample
 
 
-@public
 def person_time_rates(
     formula: str,
     data: Frame,
@@ -208,6 +206,18 @@ def person_time_rates(
 
 def _controls_drawn(rows: Rows, person_time: float, selected: float, present: float) -> float:
     """The number of controls that together stand for `person_time`."""
+    draws = rows.source.drawn_by("person-time")
+    cohorts = {(d.events, d.person_time) for d in draws if d.is_from_text}
+    density = [draw.drawn / draw.person_time for draw in draws if draw.is_from_text]
+    if cohorts and not rows.is_grouped and np.nansum(rows["case"]) > sum(n for n, _ in cohorts):
+        message = "There are more cases than the cohort had, so the rates are too high."
+        warn("repeated-rows", f"{message} If samples were stacked, keep the cases of just one.")
+    elif len(cohorts) > 1 and max(density) > 1.02 * min(density):
+        warn(
+            "partial-sample",
+            "These stacked samples drew different numbers of controls for the same person-time, "
+            "which biases the rates. Find the rates in each, with its own total.",
+        )
     if drawn := _drawn_from(rows.source.draws, person_time):
         return max(present, drawn)
     if (drawn := _drawn_from(rows.source.lost_draws, person_time)) > present:
@@ -229,5 +239,5 @@ def _drawn_from(draws: Iterable[Draw], person_time: float) -> int:
     """The controls drawn, if `person_time` is their cohort's total in any usual unit; else 0."""
     own = [draw for draw in draws if draw.scheme == "person-time"]
     units = np.outer([1, 7, 12, 30.4375, 365.25], 10.0 ** np.arange(7))
-    is_total = np.isclose(sum(draw.person_time for draw in own) / person_time, units, 2e-3).any()
+    is_total = np.isclose(sum({draw.person_time for draw in own}) / person_time, units, 2e-3).any()
     return sum(draw.drawn for draw in own) if is_total else 0

@@ -18,7 +18,7 @@ from .._data.frames import Source
 from .._data.rows import Rows, event_status
 from .._data.sampling_record import RISK_SET_COLUMNS, Draw, Scheme
 from .._data.values.times import as_times, to_days
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.options import whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import listing, plural
@@ -29,7 +29,6 @@ from .candidates import Calipers, Candidates, calipers, read_calipers, with_matc
 _ADDED = list(RISK_SET_COLUMNS)
 
 
-@public
 def sample_risk_sets(
     cohort: Frame,
     time: Column = "exit",

@@ -14,7 +14,7 @@ from .._data.follow_up import check_constant
 from .._data.frames import Source
 from .._data.rows import Rows
 from .._data.sampling_record import Draw
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.options import proportion, whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import listing, strata_text
@@ -23,7 +23,6 @@ from .added_columns import group_names, markers, with_columns
 from .candidates import draw_within, require_complete
 
 
-@public
 def sample_subcohort(
     cohort: Frame,
     size: int | Mapping[Any, int] | None = None,
@@ -59,7 +58,7 @@ def sample_subcohort(
     -------
     DataFrame
         A copy of the cohort with the column ``subcohort``, 1 or 0. With strata,
-        ``subcohort_strata`` names them. Keep ``sampling_record``, by which `CaseCohort` cannot be
+        ``subcohort_strata`` names them. Keep ``subcohort_record``, by which `CaseCohort` cannot be
         fitted without them.
 
     References

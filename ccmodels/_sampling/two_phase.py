@@ -15,7 +15,7 @@ from .._data.by_stratum import by_outcome, for_each_stratum, outcome_labels, wit
 from .._data.frames import Source
 from .._data.rows import Rows, binary
 from .._data.sampling_record import Draw
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.options import whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import listing, strata_text
@@ -24,7 +24,6 @@ from .added_columns import group_names, markers, with_columns
 from .candidates import draw_within, require_complete
 
 
-@public
 def sample_two_phase(
     data: Frame,
     size: int | tuple[int, int] | Mapping[Any, int | tuple[int, int]] | pd.Series | pd.DataFrame,
@@ -62,7 +61,7 @@ def sample_two_phase(
     DataFrame
         A copy of the data with the column ``phase2``, 1 or 0, for `TwoPhase`.
         ``phase2_strata`` and ``phase2_outcome`` name what the draw depended on. Keep
-        ``sampling_record``, by which an analysis cannot leave that out.
+        ``phase2_record``, by which an analysis cannot leave that out.
 
     References
     ----------

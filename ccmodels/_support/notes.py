@@ -1,10 +1,14 @@
 """Warnings with codes, and the notes that a summary repeats.
 
 `note` adds to the summary. `warn` does so too, and warns. `suspect` is for a guess: it warns, and
-leaves no trace in anything that is printed. A `public` call holds its warnings until it ends, and
+leaves no trace in anything that is printed. A public call holds its warnings until it ends, and
 then gives each code once, at the user's line.
+
+The codes are listed in codes.tsv, from which the manual's page is generated. One kind of trouble
+has one code. Users filter on it, so a released code keeps its name and its category.
 """
 
+import csv
 import functools
 import inspect
 import sys
@@ -12,14 +16,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib.resources import files
 from types import FrameType
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from .codes import CODES
-
-F = TypeVar("F", bound=Callable[..., Any])
+from ..exceptions import BoundaryWarning, DataWarning, SeparationWarning
 
 
 class Notice(NamedTuple):
@@ -42,11 +46,22 @@ class Notes(list[str]):
         return {notice.code for notice in self.notices}
 
 
+_CATEGORIES: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (DataWarning, SeparationWarning, BoundaryWarning, ConvergenceWarning)
+}
 _RECORDERS: ContextVar[tuple[Notes, ...]] = ContextVar("recorders", default=())
 _QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
 _HELD: ContextVar[list[Notice] | None] = ContextVar("held", default=None)
 # NumPy's warnings name a line of ours and no remedy. The tests turn them on, to find such lines.
 _NUMPY_ERRORS: dict[str, Any] = {"all": "ignore"}
+
+
+@functools.cache
+def codes() -> dict[str, dict[str, str]]:
+    """The rows of the table of codes."""
+    lines = files(__package__).joinpath("codes.tsv").read_text("utf-8").splitlines()
+    return {row["code"]: row for row in csv.DictReader(lines, delimiter="\t")}
 
 
 def user_frame() -> tuple[FrameType, int]:
@@ -97,7 +112,7 @@ def _release(notices: list[Notice]) -> None:
     for notice in notices:
         messages.setdefault(notice.code, {})[notice.message] = None
     for code, texts in messages.items():
-        warning: Any = CODES[code].category("\n".join(texts) + f" [{code}]")
+        warning = _CATEGORIES[codes()[code]["category"]]("\n".join(texts) + f" [{code}]")
         warning.code = code
         warnings.warn(warning, stacklevel=user_frame()[1] + 1)
 
@@ -118,40 +133,47 @@ def recorded(quiet: bool = False, apart: bool = False) -> Iterator[Notes]:
         _QUIET.reset(was_quiet)
 
 
-def public(target: F) -> F:
-    """Make a function, or each public member of a class, give each code of warning once."""
-    if isinstance(target, type):
-        for owner in target.__mro__:
+def hold_warnings(package: str) -> None:
+    """Make every public function and member of a package give each code once, as it returns."""
+    module = sys.modules[package]
+    for name in module.__all__:
+        found = getattr(module, name)
+        if inspect.isfunction(found) and found.__module__ != package:
+            # pickle looks for a function in the module that defined it.
+            vars(module)[name] = vars(sys.modules[found.__module__])[name] = _holding(found)
+        for owner in getattr(found, "__mro__", ()):
             if owner.__module__.startswith("ccmodels."):
-                _hold_methods(owner)
-        return target
-    if hasattr(target, "holds_warnings"):
-        return target
+                _hold_members(owner)
 
-    @functools.wraps(target)
+
+def _holding(function: Callable[..., Any]) -> Callable[..., Any]:
+    if hasattr(function, "holds_warnings"):  # the member of a shared base
+        return function
+
+    @functools.wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         if _HELD.get() is not None:
-            return target(*args, **kwargs)
+            return function(*args, **kwargs)
         token = _HELD.set(held := list[Notice]())
         try:
             with np.errstate(**_NUMPY_ERRORS):
-                return target(*args, **kwargs)
+                return function(*args, **kwargs)
         finally:
             _HELD.reset(token)
             _release(held)
 
     vars(call)["holds_warnings"] = True
-    return cast(F, call)
+    return call
 
 
-def _hold_methods(owner: type) -> None:
+def _hold_members(owner: type) -> None:
     for name, member in list(vars(owner).items()):
         if name in ("__init__", "_repr_html_") or not name.startswith("_"):
             if isinstance(member, classmethod):
-                setattr(owner, name, classmethod(public(member.__func__)))
+                setattr(owner, name, classmethod(_holding(member.__func__)))
             elif isinstance(member, property) and member.fget:
-                setattr(owner, name, member.getter(public(member.fget)))
+                setattr(owner, name, member.getter(_holding(member.fget)))
             elif isinstance(member, functools.cached_property):
-                member.func = public(member.func)
+                member.func = _holding(member.func)
             elif inspect.isfunction(member):
-                setattr(owner, name, public(member))
+                setattr(owner, name, _holding(member))

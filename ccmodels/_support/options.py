@@ -1,12 +1,20 @@
-"""Checks of the keywords that are not data, and of optional packages."""
+"""Checks of a request that are not of its data: keywords, optional packages and memory."""
 
+import os
+import sys
+from collections.abc import Iterator
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 from typing import Any, get_args
 
 import numpy as np
 
+from ..exceptions import DataError
 from .text import listing
+
+_SMALL = 2**23  # bytes: never refused, and not worth the time that reading the limits takes
+_ASSUMED = 2**34  # where the system does not say how much memory it has
 
 
 def choose(name: str, value: Any, options: Any) -> None:
@@ -44,3 +52,66 @@ def require(module: str, extra: str, purpose: str) -> ModuleType:
             f'Install it with: pip install "/path/to/ccmodels[{extra}]", giving the folder that '
             "holds your copy of ccmodels."
         ) from error
+
+
+def check_memory(n_bytes: float, what: str, remedy: str) -> None:
+    """Refuse to build `what` if it needs over a third of the memory allowed.
+
+    The rest is for the copies that any computation on it makes.
+    """
+    if n_bytes > _SMALL and n_bytes > (allowed := memory_allowed()) / 3:
+        raise DataError(
+            f"{what} would take {_in_words(n_bytes)}. The limit is a third of the "
+            f"{_in_words(allowed)} of memory that this process may use. {remedy}"
+        )
+
+
+def memory_allowed() -> int:
+    """In bytes, the least of the machine's memory, a container's, and what `ulimit` leaves."""
+    return min([_physical(), *_control_group_limits(), *_left_by_process_limits()])
+
+
+def _physical() -> int:
+    try:
+        pages = os.sysconf("SC_PHYS_PAGES")
+        return os.sysconf("SC_PAGE_SIZE") * pages if pages > 0 else _ASSUMED
+    except (AttributeError, ValueError, OSError):
+        return _ASSUMED
+
+
+def _control_group_limits(root: Path = Path("/")) -> Iterator[int]:
+    """The limits of this process's control group and of those above it, in versions 1 and 2."""
+    for line in _text(root / "proc/self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            limit = _text(root / "sys/fs/cgroup" / controllers / folder / name).strip()
+            if limit.isdigit():
+                yield int(limit)
+
+
+def _left_by_process_limits() -> Iterator[int]:
+    """These count all that is mapped, of which the libraries alone can take a gigabyte."""
+    if sys.platform != "win32":
+        import resource
+
+        pages = _text(Path("/proc/self/statm")).split()
+        for kind, field in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+            limit = resource.getrlimit(kind)[0]
+            if limit != resource.RLIM_INFINITY:
+                taken = int(pages[field]) * resource.getpagesize() if pages else 0
+                yield max(limit - taken, 0)
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
+
+
+def _in_words(n_bytes: float) -> str:
+    return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:,.0f} MB"

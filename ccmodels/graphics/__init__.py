@@ -1,5 +1,6 @@
 """Figures. Each function takes ``ax=`` and returns the figure. They need the ``plot`` extra."""
 
+from .._support import notes as _notes
 from ._curves import plot_cumulative_risk, plot_dose_response, plot_power
 from ._diagnostics import plot_influence, plot_profile
 from ._forest import plot_forest
@@ -14,3 +15,5 @@ __all__ = [
     "plot_power",
     "plot_profile",
 ]
+
+_notes.hold_warnings(__name__)

@@ -14,10 +14,10 @@ from .._data.arguments import Column, Frame, Label, Numbers
 from .._data.values.columns import clean
 from .._data.values.levels import level_text
 from .._data.values.times import as_times
-from .._fit.holders import HoldsFit
+from .._fit.fit import HoldsFit
 from .._pooling.fits import HoldsPooled, fits_of, in_each
 from .._pooling.rubin import average
-from .._support.notes import public, warn
+from .._support.notes import warn
 from .._support.options import choose
 from ..exceptions import DataError
 from . import _style
@@ -51,7 +51,6 @@ def _heeding_log(plot: Callable[P, Figure]) -> Callable[P, Figure]:
     return heeding
 
 
-@public
 @_heeding_log
 def plot_dose_response(
     results: HasCurves | Mapping[str, HasCurves],
@@ -230,7 +229,6 @@ def _open_limits(ax: Axes, doses: Any, levels: pd.DataFrame, log: bool) -> None:
     ax.set_ylim(bottom, top)
 
 
-@public
 def plot_cumulative_risk(
     results: HasRisks,
     time: Column | None = None,
@@ -321,7 +319,6 @@ def _each_curve(risks: pd.DataFrame) -> Iterator[tuple[Any, pd.DataFrame]]:
         yield index[rows[0]][:-1], risks.iloc[rows]
 
 
-@public
 def plot_power(
     table: pd.DataFrame, x: str = "n_cases", *, target: float | None = 0.8, ax: Axes | None = None
 ) -> Figure:

@@ -8,13 +8,12 @@ import numpy as np
 
 from .._core.arrays import critical_value
 from .._data.arguments import Numbers
-from .._fit.fit import Fit
-from .._fit.holders import HoldsFit, fit_of
+from .._fit.fit import Fit, HoldsFit, fit_of
 from .._fit.inference.likelihood_tests import maximised_loglik
 from .._fit.inference.limits import Interval, profile_loglik
 from .._fit.inference.limits import limits as parameter_limits
 from .._measures.influence import influence as diagnose
-from .._support.notes import public, recorded
+from .._support.notes import recorded
 from . import _style
 
 if TYPE_CHECKING:
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@public
 def plot_profile(
     results: HoldsFit,
     name: str,
@@ -107,7 +105,6 @@ def plot_profile(
     return _style.figure(ax)
 
 
-@public
 def plot_influence(
     results: HoldsFit, name: str | None = None, *, labels: int = 3, ax: Axes | None = None
 ) -> Figure:

@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._fit.holders import HoldsFit
+from .._fit.fit import HoldsFit
 from .._paper.contents import HoldsContents, TableContents, contents_of
 from .._paper.layout import Result, VariableRows, arrange, count_headings, ratio_heading
 from .._pooling.fits import HoldsPooled, fits_of
-from .._report.escaping import printable
+from .._report.grid import printable
 from .._report.rounding import interval
 from .._saving.state import Saved
-from .._support.notes import public
 from .._support.options import require
 from .._support.text import level
 from ..exceptions import DataError, UnsupportedError
@@ -38,7 +37,6 @@ class _NoRatios(UnsupportedError, DataError):
     """A fit has nothing to draw. Programs written for version 0.1 catch this as a DataError."""
 
 
-@public
 def plot_forest(
     source: HasOddsRatios | Saved | pd.DataFrame,
     alpha: float | None = None,

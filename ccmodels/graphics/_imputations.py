@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array
 from .._data.values.levels import level_text
 from .._pooling.fits import HoldsPooled, ImputedVariable, fits_of
-from .._support.notes import public
 from .._support.options import require
 from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
@@ -24,7 +23,6 @@ if TYPE_CHECKING:
 _OBSERVED, _IMPUTED = "#BBBBBB", _style.COLOURS[1]
 
 
-@public
 def plot_imputations(
     results: HoldsPooled,
     variables: str | Sequence[str] | None = None,

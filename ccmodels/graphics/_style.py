@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._data.arguments import Column, Frame, Label, Numbers
-from .._fit.holders import HoldsFit
+from .._fit.fit import HoldsFit
 from .._pooling.fits import HoldsPooled
 from .._support.options import require
 from .._support.text import label_text

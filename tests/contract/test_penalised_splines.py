@@ -12,7 +12,7 @@ from support import caught, close, peer_cases, read
 
 import ccmodels as cc
 from ccmodels._core.solve.smoothing import restricted_ratio
-from ccmodels._fit.holders import fit_of
+from ccmodels._fit.fit import fit_of
 from ccmodels._fit.variants import variant
 from ccmodels.exceptions import DataError, UnsupportedError
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import ccmodels as cc
-from ccmodels._fit.holders import fit_of
+from ccmodels._fit.fit import fit_of
 from ccmodels._support.parallel import in_threads, run
 
 

@@ -50,3 +50,22 @@ def test_a_control_is_known_as_a_value_a_label_and_a_column(control):
         assert each.table.tolist() == [[3, 2], [1, 4]]
     with pytest.raises(cc.DataError, match="The cases come first"):
         cc.TwoByTwo.from_formula(f"Q('{control}') + case ~ x", table.reset_index())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "20210325 09:30",
+        "20210325T0930",
+        "2021-03-25 09",
+        "2021-03-25 0930",
+        "2021 03 25",
+        "2021-03-25 09:30:00+1",
+        r"2021\03\25",
+        "25/03/2021 09",
+        "March 25, 2021",
+    ],
+)
+def test_a_column_named_as_dates_may_spell_them_more_freely(text):
+    sets = cc.case_crossover_sets({"date": [text]})
+    assert sets.date[sets.case == 1].item() == WHEN

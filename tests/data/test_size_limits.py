@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import ccmodels as cc
-from ccmodels._data.formula import size
-from ccmodels._support import memory
+from ccmodels._data.formula import terms as size
+from ccmodels._support import options as memory
 
 UL = cc.UnconditionalLogit.from_formula
 

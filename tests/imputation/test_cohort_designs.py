@@ -8,7 +8,7 @@ from support import by_enumeration, caught, close, cohort
 import ccmodels as cc
 from ccmodels._core.designs.matched import MatchedSets
 from ccmodels._data.formula.expressions import caller_namespace
-from ccmodels._fit.holders import specification_of
+from ccmodels._fit.fit import specification_of
 from ccmodels._imputation.incomplete_study import IncompleteStudy
 from ccmodels._models.reading import FormulaInput
 

@@ -11,7 +11,7 @@ from studies.imputation import FORMULA, study, with_gaps
 from support import close, few_imputations
 
 import ccmodels as cc
-from ccmodels._fit.holders import fit_of
+from ccmodels._fit.fit import fit_of
 from ccmodels._pooling.fits import fits_of
 
 WHOLE = study(np.random.default_rng(1), [1] * 150, [2] * 150).assign(dose=lambda d: np.exp(d["x"]))

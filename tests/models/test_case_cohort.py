@@ -9,7 +9,7 @@ from statsmodels.duration.hazard_regression import PHReg
 from support import caught, close, cohort, gradient, peer_cases
 
 import ccmodels as cc
-from ccmodels._fit.holders import fit_of
+from ccmodels._fit.fit import fit_of
 
 ESTIMATORS = {
     "Prentice": "prentice",

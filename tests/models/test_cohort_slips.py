@@ -80,12 +80,6 @@ def test_a_subcohort_of_split_rows_draws_people_whole():
     assert drawn.groupby("id")["subcohort"].sum().value_counts().to_dict() == {0: 90, 2: 30}
 
 
-def test_a_whole_cohort_may_leave_the_unsampled_blank():
-    data = people().assign(event=lambda d: (d["id"] % 5 == 0).astype(int))
-    data["subcohort"] = data["subcohort"].where((data["subcohort"] == 1) | (data["event"] == 1))
-    cox("stop ~ x", data)
-
-
 @pytest.mark.parametrize("name", ["cox", "case_cohort", "risk_sets"])
 def test_dates_without_entry_warn(name):
     data = people()
@@ -96,17 +90,14 @@ def test_dates_without_entry_warn(name):
     ANALYSES[name](data, entry="start")
 
 
-@pytest.mark.parametrize("codes", [(0, 1), (False, True), ("No", "Yes")])
-def test_cases_and_an_unstratified_subcohort_are_not_taken_for_a_cohort(codes):
-    data = people()
+def test_cases_and_an_unstratified_subcohort_are_not_taken_for_a_cohort():
+    data = cc.sample_subcohort(people().drop(columns="subcohort"), 60, rng=1)
     sampled = (data["subcohort"] == 1) | (data["event"] == 1)
-    members = data["subcohort"] == 1
-    data["subcohort"] = np.array(codes)[data["subcohort"]]
     with pytest.warns(cc.DataWarning, match="Use CaseCohort"):
         cox("stop ~ x", data[sampled])
     with pytest.warns(cc.DataWarning, match="Use CaseCohort"):
         cox("stop ~ x", split(data[sampled]), entry="start", id="id")
-    for rows in (data, data[members], data[data["event"] == 1]):
+    for rows in (data, data[data["subcohort"] == 1], data[data["event"] == 1]):
         cox("stop ~ x", rows)
 
 

@@ -11,7 +11,7 @@ from scipy.stats import chi2, norm
 from support import close, peer_cases, read
 
 import ccmodels as cc
-from ccmodels._fit.holders import fit_of
+from ccmodels._fit.fit import fit_of
 from ccmodels.graphics._dose_axis import group_doses
 
 

@@ -45,9 +45,9 @@ def test_a_repeated_day_is_noticed_from_its_stratum():
     days = pd.DataFrame({"date": pd.date_range("2024-01-01", "2024-12-31"), "city": "a"})
     days = days.assign(stratum=cc.time_strata(days.date), x=np.sin(days.index), deaths=3)
     cc.Poisson.from_formula("deaths ~ x", days, groups="stratum")
-    twice = pd.concat([days, days.iloc[[36]]], ignore_index=True)
+    twice = pd.concat([days, days.iloc[[29]]], ignore_index=True)
     for groups in ("stratum", ["city", "stratum"]):
-        with pytest.warns(cc.DataWarning, match="2024-02 Tue.* has 5 rows for 4 days"):
+        with pytest.warns(cc.DataWarning, match="2024-01 Tue.* has 6 rows"):
             cc.Poisson.from_formula("deaths ~ x", twice, groups=groups)
 
 

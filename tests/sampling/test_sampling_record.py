@@ -103,8 +103,8 @@ def test_a_record_that_was_cut_short_is_refused():
 def test_a_sample_of_a_sample_keeps_both_records():
     both = cc.sample_risk_sets(DRAWS["subcohort"](), rng=1)
     assert [draw.scheme for draw in Source.of(both).draws] == ["subcohort", "risk-sets"]
-    own = cc.sample_subcohort(PEOPLE.assign(sampling_record="mine"), 40, rng=1)
-    assert set(own.sampling_record) == {"mine"} and len(Source.of(own).draws) == 1
+    own = cc.sample_subcohort(PEOPLE.assign(subcohort_record="mine"), 40, rng=1)
+    assert set(own.subcohort_record) == {"mine"} and len(Source.of(own).draws) == 1
 
 
 def test_a_new_draw_replaces_the_record_of_the_one_whose_columns_it_takes():
@@ -148,3 +148,44 @@ def test_the_record_restores_controls_that_were_removed():
         for d in (kept, kept.rename(columns={"n_at_risk": "size"}))
     )
     close(*hazards)
+
+
+def test_two_subsamples_of_a_cohort_merge_on_its_columns():
+    both = DRAWS["subcohort"]().merge(DRAWS["phase2"]())
+    assert len(both) == len(PEOPLE) and len(Source.of(both).draws) == 2
+
+
+def test_an_offset_without_its_record_is_still_noticed():
+    sample = cc.sample_risk_sets(PEOPLE, controls_per_case=3, counter_match="proxy", rng=1)
+    kept = as_released(sample).drop(columns="n_at_risk")
+    with pytest.warns(cc.DataWarning, match="as in a counter-matched sample"):
+        CL("case ~ x", kept, groups="set")
+    for options in ({"offset": "sampling_offset"}, {"offset": 0}):
+        CL("case ~ x", kept, groups="set", **options)
+    CL("case ~ x", kept.assign(sampling_offset=kept.age), groups="set")
+
+
+def test_stacked_samples_of_person_time():
+    def rates(samples):
+        return cc.person_time_rates("case ~ x", pd.concat(samples), PEOPLE.exit.sum()).estimate
+
+    first, second = (cc.sample_person_time(PEOPLE, n_controls=n, rng=n) for n in (300, 400))
+    with pytest.warns(cc.DataWarning, match="more cases than the cohort had"):
+        rates([first, second])
+    controls = pd.concat([first, second]).query("case == 0").groupby("x").size()
+    right = PEOPLE.groupby("x").event.sum() / (PEOPLE.exit.sum() * controls / 700)
+    close(rates([first, second[second.case == 0]]), right)
+    parts = [part for _, part in PEOPLE.groupby("x")]
+    with pytest.warns(cc.DataWarning, match="different numbers of controls"):
+        rates([cc.sample_person_time(part, n_controls=300, rng=1) for part in parts])
+    rates([cc.sample_person_time(part, n_controls=int(part.exit.sum()), rng=1) for part in parts])
+
+
+def test_frequency_matching_may_be_adjusted_for_in_the_model():
+    people = PEOPLE.assign(band=PEOPLE.age // 5)
+    sample = cc.match_controls(people, "event", 2, ["sex", "band"], method="frequency", rng=1)
+    UL("event ~ x + C(set)", sample)
+    UL("event ~ x + sex + age", sample)
+    UL("x ~ proxy", sample[sample.event == 1])
+    with pytest.warns(cc.DataWarning, match="matched on 'band'"):
+        UL("event ~ x + sex + exit", sample)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import calendar
 import re
 from typing import TYPE_CHECKING
 
@@ -19,7 +18,7 @@ if TYPE_CHECKING:  # reading a column runs some of the checks
     from ..rows import Rows
 
 _FEWEST = 20  # among fewer people, a group is too often the sum of the others by chance
-_STRATUM = re.compile(rf"(\d{{4}})-(0[1-9]|1[0-2]) ({'|'.join(WEEKDAYS)})")
+_STRATUM = re.compile(rf"\d{{4}}-\d\d ({'|'.join(WEEKDAYS)})")
 NO_TOTALS = "Leave totals and margins out, so that nobody is counted twice."
 
 
@@ -98,6 +97,25 @@ def check_set_counts(rows: Rows, sets: Array) -> None:
         )
 
 
+def check_unused_offset(rows: Rows, role: str) -> None:
+    """Suspect counter-matching, if a column sampling_offset has log weights that vary in a set."""
+    column = rows.source.unnamed("sampling_offset")
+    if column is None or column.dtype.kind != "f" or not rows.group_roles(role):
+        return
+    rows = rows.only(~rows.incomplete(rows.group_roles(role)))
+    offset = column.iloc[rows.frame_rows].to_numpy(float, na_value=np.nan)
+    # A weight is a number at risk over the number drawn, and all up to ten divide 2,520.
+    counts = 2520 * np.exp(offset.clip(max=20))
+    if np.allclose(counts, counts.round(), 0, 1e-3) and len(
+        varies_within(offset, rows.groups(role)[0])
+    ):
+        suspect(
+            "sampling-ignored",
+            "The column 'sampling_offset' varies within sets, as in a counter-matched sample, and "
+            "leaving it out can reverse the result. Use ConditionalLogit with that offset.",
+        )
+
+
 def check_equal_time(rows: Rows) -> None:
     """Suspect that rows of events without person-time do not all last equally long."""
     if rows.group_roles("groups"):
@@ -116,25 +134,14 @@ def check_equal_time(rows: Rows) -> None:
 
 
 def _check_days(codes: Array, labels: pd.Index) -> None:
-    """Warn if a group made by `time_strata` has more rows than the calendar has such days."""
+    """Suspect a group of `time_strata` with more rows than a month has of any weekday."""
     sizes = np.bincount(codes)
-    for level in range(labels.nlevels):
-        places, strata = pd.factorize(labels.get_level_values(level))
-        if not _STRATUM.fullmatch(str(strata[0])):
-            continue
-        days = np.array([_days_in(str(stratum)) for stratum in strata])[places]
-        if (over := np.flatnonzero(sizes > days)).size:
-            suspect(
-                "repeated-rows",
-                f"The group {labels[over[0]]!r} has {sizes[over[0]]} rows for {days[over[0]]:.0f} "
-                f"days, so a day appears twice in it; in all, {len(over):,} of the groups are so. "
-                "Remove repeated days, or if a day has a row for each place or age group, add that "
-                "column to groups=.",
-            )
-
-
-def _days_in(stratum: str) -> float:
-    if not (found := _STRATUM.fullmatch(stratum)):
-        return np.inf
-    first, length = calendar.monthrange(int(found[1]), int(found[2]))
-    return len(range((WEEKDAYS.index(found[3]) - first) % 7, length, 7))
+    label = labels[sizes.argmax()]
+    parts = label if isinstance(label, tuple) else (label,)
+    if sizes.max() > 5 and any(_STRATUM.fullmatch(str(part)) for part in parts):
+        suspect(
+            "repeated-rows",
+            f"The group {label!r} has {sizes.max()} rows, so a day appears twice in it. Remove "
+            "repeated days, or if a day has a row for each place or age group, add that column to "
+            "groups=.",
+        )

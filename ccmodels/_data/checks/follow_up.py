@@ -5,14 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from ..._core.arrays import Array
 from ..._core.designs.base import Design
 from ..._core.designs.case_cohort import CaseCohortSample
 from ..._core.designs.cohort import Cohort
 from ..._support.notes import suspect
-from ..values.levels import negative_level, zero_level
 from ..values.times import tied, to_days
 
 if TYPE_CHECKING:  # reading a column runs some of the checks
@@ -120,34 +118,6 @@ def _look_split(rows: Rows) -> bool:
     met, early = np.isin(exit_, starts), exit_ <= starts[-1]
     by_chance = (met & event).sum() / max((early & event).sum(), 1)
     return bool(by_chance < met[early & ~event].mean() / 4)
-
-
-def not_a_cohort(remedy: str) -> str:
-    return (
-        "These rows were sampled by their outcome, and taking them for a cohort biases the "
-        f"result. Use {remedy}, or give weights=."
-    )
-
-
-def only_cases_among(rows: Rows, outside: Array, blank: Array | bool = False) -> bool:
-    """Whether everyone outside a subcohort is a case, and not everyone in the data is.
-
-    A whole cohort may leave its column `blank` for those who were never sampled.
-    """
-    person = np.arange(len(rows)) if rows.get("person") is None else rows["person"]
-    ill = np.isin(person, person[rows["status"] == 1])
-    return bool(outside.sum() > (blank & ~ill).sum() and ill[outside].all() and not ill.all())
-
-
-def check_whole_cohort(rows: Rows) -> None:
-    """Suspect a sample, if a column is named for a subcohort and only cases are outside it."""
-    for name, column in rows.source.frame.items():
-        if isinstance(name, str) and "subcoh" in name.lower():
-            codes, labels = pd.factorize(column.iloc[rows.frame_rows].astype("string"))
-            levels = list(labels)
-            no = zero_level(levels) if zero_level(levels) is not None else negative_level(levels)
-            if len(levels) == 2 and only_cases_among(rows, codes == no, codes < 0):
-                suspect("sampling-ignored", not_a_cohort("CaseCohort"))
 
 
 def check_entries(design: Design) -> None:

@@ -14,7 +14,7 @@ from patsy.parse_formula import parse_formula
 
 from ..._support.notes import suspect
 from ..._support.text import listing
-from ..values.censored_text import NUMBER
+from ..values.blanks import NUMBER
 from ..values.columns import Clean, is_missing
 from ..values.levels import level_text
 

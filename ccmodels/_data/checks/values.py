@@ -11,7 +11,7 @@ from ..._support.notes import suspect
 from ..._support.text import listing
 from ..arguments import Label
 from ..containers import LONG
-from ..values.censored_text import NUMBER, are_measurements, remedy, texts_of
+from ..values.blanks import NUMBER, are_measurements, remedy, texts_of
 from ..values.levels import negative_level
 
 # These may be labels: NA is also Namibia, and "not applicable".

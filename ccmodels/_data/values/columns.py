@@ -19,8 +19,15 @@ from ..._support.notes import note, recorded, warn
 from ..._support.text import listing, plural
 from ...exceptions import DataError
 from ..containers import is_long
-from .blanks import decoded, with_true_zeros, without_missing_words
-from .censored_text import NUMBER, are_measurements, remedy, texts_of
+from .blanks import (
+    NUMBER,
+    are_measurements,
+    decoded,
+    remedy,
+    texts_of,
+    with_true_zeros,
+    without_missing_words,
+)
 from .dates import check_one_kind
 from .words import NO, SORTED_BY_MEANING, YES, plain_word
 

@@ -14,27 +14,31 @@ DateOrder = Literal["dmy", "mdy"]
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")  # strftime's follow the locale
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-# SAS puts a colon before the time, as in 01Aug2013:09:30:00.
-_TIME = r"(?:[ T:](?P<time>\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?(?P<zone>Z|UTC|[+-]\d\d(?::?\d\d)?)?)?"
-_YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/. ](?P<month>\d\d?)[-/. ](?P<day>\d\d?)" + _TIME)
-_YEAR_LAST = re.compile(r"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.](?P<year>\d{4})" + _TIME)
+_REST = r"(?:[ T:](?P<time>\d[\d:.+ -]*(?:Z|UTC)?))?"  # SAS writes 01Aug2013:09:30:00
+_YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.\\ ](?P<month>\d\d?)[-/.\\ ](?P<day>\d\d?)" + _REST)
+_PACKED = re.compile(r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?=[ T])" + _REST)
+_YEAR_LAST = re.compile(r"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.](?P<year>\d{4})" + _REST)
 _MONTH_NAMED = re.compile(
-    rf"(?P<day>\d\d?)[- ]?(?P<month>(?i:{'|'.join(_MONTHS)}))[- ]?(?P<year>\d{{4}})" + _TIME
+    rf"(?P<day>\d\d?)[- ]?(?P<month>(?i:{'|'.join(_MONTHS)}))[- ]?(?P<year>\d{{4}})" + _REST
 )
+_PLAIN_TIME = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?")
 MONTH_ONLY = re.compile(r"(\d{4})[^\d.,](\d\d?)")
 SHORT_YEAR = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,3}\b")
-_OTHER = re.compile(r"\d.*[A-Za-z]{3}.*\d{4}|[A-Za-z]{3}.*\d.*\d{4}|^\d{4}-?\d\d-?\d\dT\d\d")
+_OTHER = re.compile(r"\d.*[A-Za-z]{3}.*\d{4}|[A-Za-z]{3}.*\d.*\d{4}")
 _OFFSET = re.compile(r"\d:\d\d(:\d\d(\.\d+)?)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$")
 
 
 def _parts(text: str) -> re.Match[str] | None:
-    return _YEAR_FIRST.fullmatch(text) or _YEAR_LAST.fullmatch(text) or _MONTH_NAMED.fullmatch(text)
+    forms = (_YEAR_FIRST, _YEAR_LAST, _MONTH_NAMED, _PACKED)
+    return next(filter(None, (form.fullmatch(text) for form in forms)), None)
 
 
 def is_plain_date(text: str) -> bool:
-    """Whether text is laid out as a whole date, with any time of day but no time zone."""
+    """Whether text can only be a date, with any time of day but no zone, and never a code."""
     parts = _parts(text)
-    return parts is not None and parts["zone"] is None
+    if parts is None or parts.re is _PACKED or (parts.re is _YEAR_FIRST and text[4] not in "-/."):
+        return False
+    return parts["time"] is None or _PLAIN_TIME.fullmatch(parts["time"]) is not None
 
 
 def needs_order(text: str) -> bool:
@@ -59,7 +63,7 @@ def read_date(text: str, order: str | None) -> pd.Timestamp:
             day, month = month, day
         if int(month) > 12:  # pandas would swap it with the day
             return pd.NaT
-        time = f" {parts['time']}{parts['zone'] or ''}" if parts["time"] else ""
+        time = f" {parts['time']}" if parts["time"] else ""
         text = f"{parts['year']}-{month:0>2}-{day:0>2}{time}"
     elif parts := MONTH_ONLY.fullmatch(text):
         return read_date(f"{parts[1]}-{parts[2]}-1", order)

@@ -7,7 +7,7 @@ from ..._core.arrays import Array, precision
 from ..._support.notes import warn
 from ..._support.text import listing
 from ...exceptions import DataError
-from .censored_text import NUMBER
+from .blanks import NUMBER
 from .columns import Clean, as_labels, as_numbers
 from .dates import MONTH_ONLY, SHORT_YEAR, check_one_kind, evident_order, needs_order, read_date
 

@@ -43,8 +43,7 @@ class Baseline:
     centre: float  # the log risk to which the steps belong
     labels: pd.Index | None  # of the groups, if there are any
     dated: bool
-    entries: Array | None  # of a nested sample's rows, if known
-    exits: Array | None  # likewise
+    periods: tuple[Array | None, Array | None]  # each row's entry and exit, where they are known
     zoned: bool | None  # whether the dates have a time zone, if that is known
 
     @property
@@ -125,23 +124,18 @@ class Baseline:
     ) -> None:
         """`given` says whether the start is the user's, or that of the competing event."""
         seen, time = self.steps.follow_up, self.steps.time
-        beyond, early = {}, {}
+        (entries, exits), beyond, early = self.periods, {}, {}
         for rows in group_members(seen.group):
             k = int(seen.group[rows[0]])
             cases = np.unique(time[self.members[k]])
-            if seen.entry is not None:
-                begin, end = seen.entry[rows].min(), seen.exit[rows].max()
-                if len(cases):  # a sample may just miss the cohort's first entry and last exit
-                    slack = 0.01 * (end - cases[0])
-                    begin, end = begin - slack, end + slack
-            else:  # as long again as ten cases took would hardly pass without another
-                begin = cases[0] - max(np.ptp(cases[:11]), np.ptp(time) / 4)
-                end = cases[-1] + min(np.ptp(cases[-11:]), np.ptp(time) / 4)
-                if self.exits is not None:
-                    end = self.exits[rows].max() + 0.01 * (self.exits[rows].max() - cases[0])
-            if len(cases) and until is not None and until > end:
+            if not len(cases):
+                continue
+            begin = -np.inf if entries is None else entries[rows].min()
+            end = cases[-1] + np.ptp(time) / 10 if exits is None else exits[rows].max()
+            slack = 0.01 * (end - cases[0])  # a sample may just miss the first entry and last exit
+            if until is not None and until > end + slack:
                 beyond[k] = cases[-1]
-            if len(cases) and start is not None and start < begin:
+            if start is not None and start < begin - slack:
                 early[k] = cases[0]
         if beyond:
             warn(
@@ -167,8 +161,7 @@ class Baseline:
     def warn_of_gaps(self, start: float | None, until: float | None) -> None:
         """Warn if, between two waves of entry, nobody is at risk for over 5% of the period."""
         seen, gaps = self.steps.follow_up, {}
-        is_sample = seen.entry is None
-        entries, exits = (self.entries, self.exits) if is_sample else (seen.entry, seen.exit)
+        is_sample, (entries, exits) = seen.entry is None, self.periods
         if entries is None or exits is None:
             return
         for rows in group_members(seen.group):
@@ -234,11 +227,10 @@ def baseline_of(fit: Fit, time: Column | None, strata: Column | None) -> Baselin
     )
     if nested is not None:
         labels, dated = None if strata is None else nested.labels, nested.times.dtype.kind == "M"
-        return Baseline(
-            fit, steps, centre, labels, dated, nested.entries, nested.exits, nested.zoned
-        )
+        return Baseline(fit, steps, centre, labels, dated, nested.periods, nested.zoned)
     labels, dated = observed.group_labels, steps.follow_up.dated
-    return Baseline(fit, steps, centre, labels, dated, None, None, observed.zoned)
+    periods = steps.follow_up.entry, steps.follow_up.exit
+    return Baseline(fit, steps, centre, labels, dated, periods, observed.zoned)
 
 
 def _offset(fit: Fit, source: Source) -> Array | float:

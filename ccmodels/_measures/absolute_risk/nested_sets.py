@@ -25,8 +25,7 @@ class NestedSample(NamedTuple):
     sets: SampledSets
     labels: pd.Index  # of the strata
     times: Array  # of each row's set, as numbers or dates
-    entries: Array | None  # each row's entry to the cohort, if the sample shows it
-    exits: Array | None  # likewise
+    periods: tuple[Array | None, Array | None]  # each row's entry and exit, if the sample has them
     zoned: bool | None  # whether the times are dates with a time zone, if that is known
 
 
@@ -57,8 +56,8 @@ def read_sets(observed: ModelFrame, time: Column | None, strata: Column | None) 
     days = to_days(times)[sets]
     _warn_of_stacked_draws(observed, draw, codes, days)
     found = SampledSets(sets, days, codes, weights, events)
-    entries, exits = _follow_up(observed, draw, days, cases > 0)
-    return NestedSample(found, labels, times[sets], entries, exits, _zoned(observed, draw, time))
+    periods = _follow_up(observed, draw, days, cases > 0)
+    return NestedSample(found, labels, times[sets], periods, _zoned(observed, draw, time))
 
 
 def _zoned(observed: ModelFrame, draw: Draw, time: Column) -> bool | None:
