@@ -1,12 +1,6 @@
 """The errors and warnings of ccmodels."""
 
-__all__ = [
-    "BoundaryWarning",
-    "DataError",
-    "DataWarning",
-    "SeparationWarning",
-    "UnsupportedError",
-]
+__all__ = ["BoundaryWarning", "DataError", "DataWarning", "SeparationWarning", "UnsupportedError"]
 
 
 class DataError(ValueError):

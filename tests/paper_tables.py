@@ -4,7 +4,7 @@ import pandas as pd
 from numpy import inf, nan
 
 import ccmodels as cc
-from ccmodels._paper.contents import TableContents
+from ccmodels._paper.layout import TableContents
 
 NUMBERS = ["cases", "controls", "estimate", "lower", "upper", "pvalue"]
 

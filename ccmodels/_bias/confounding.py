@@ -250,10 +250,7 @@ def confounding(
             (labels[k], name): odds_ratio(both[list(order)]) for name, order in _RELATIONS.items()
         }
         for name in ("effect_modification", "tau"):
-            relations[labels[k], name] = measure(
-                partial(against_reference, k, name),
-                name != "tau",
-            )
+            relations[labels[k], name] = measure(partial(against_reference, k, name), name != "tau")
         if not both.all():  # the delta method would take an empty cell as known
             relations[labels[k], "tau"][1:] = np.nan, np.nan
     columns = ["estimate", "lower", "upper"]

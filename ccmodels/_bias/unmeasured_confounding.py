@@ -1,7 +1,5 @@
 """How strong an unmeasured confounder must be to explain an association."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

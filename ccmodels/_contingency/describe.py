@@ -32,7 +32,7 @@ from .._data.values.levels import level_words
 from .._models.conditional_logit import ConditionalLogit
 from .._models.matched_or_unmatched import kind_of_rows
 from .._models.unconditional_logit import UnconditionalLogit
-from .._paper.contents import TableContents
+from .._paper.layout import TableContents
 from .._results.table import Table
 from .._support.notes import recorded, warn
 from .._support.text import listing, plural
@@ -222,19 +222,10 @@ def _read_people(
     if rows.is_grouped:
         totals.check_rows(rows, np.array(rows.counts()), [])
         rows.keep(np.add(*rows.counts()) > 0)
-    if weights is not None:
-        weight = rows["weights"]
-        if (weight < 0).any():
-            raise DataError(
-                f"{rows.names['weights']!r} is negative in rows {rows.describe(weight < 0)}. "
-                "Weights must be zero or more."
-            )
-        if not weight.all():
-            warn(
-                "rows-dropped",
-                f"Left out {plural(int((weight == 0).sum()), 'row')} with a weight of zero.",
-            )
-            rows.keep(weight > 0)
+    if (weight := rows.weights("weights")) is not None and not weight.all():
+        left_out = plural(int((weight == 0).sum()), "row")
+        warn("rows-dropped", f"Left out {left_out} with a weight of zero.")
+        rows.keep(weight > 0)
     cases, controls = (n.sum() for n in rows.counts())
     if not cases or not controls:
         raise DataError(

@@ -197,13 +197,7 @@ class MatchedPairs(SingleOddsRatio):
                 raise ValueError("MatchedPairs needs groups=, the column that names the pair.")
             exposure = counts.BinaryExposure(exposed)
             rows = counts.read_exposure(
-                formula,
-                data,
-                exposure,
-                strata=groups,
-                case=case,
-                freq_weights=None,
-                subset=subset,
+                formula, data, exposure, strata=groups, case=case, freq_weights=None, subset=subset
             )
             # Sizes are judged first, so that a missing value cannot turn a larger set into a pair.
             everyone = rows.only(~rows.incomplete(rows.group_roles("strata")))

@@ -1,7 +1,8 @@
 """The one input path: columns are read, cleaned, and cut to the same complete rows."""
 
 import copy
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -28,12 +29,13 @@ from .formula.factors import (
 from .formula.kinds import kind_of
 from .formula.structure import filled_columns
 from .frames import Source, stored_value_labels
-from .outcome_columns import check_names
 from .values.columns import Clean, as_binary, as_counts, clean, declared_levels, encode, is_missing
 from .values.dates import is_zoned
+from .values.words import member_named
 
 Missing = Literal["drop", "raise", "none"]
 Convert = Callable[[Clean, str], Any]
+_VALUE = re.compile(r"(.*[\[_])?([^\[\]_]+)\]?")  # as in case[True] or case_1
 
 
 class Rows:
@@ -171,6 +173,16 @@ class Rows:
                             "in the data first, or leave those rows out."
                         )
 
+    def weights(self, role: str) -> Array | None:
+        """A role's weights, if it was read. None may be negative."""
+        values = self.get(role)
+        if values is not None and (values < 0).any():
+            raise DataError(
+                f"{self.names[role]!r} is negative in rows {self.describe(values < 0)}. Weights "
+                "must be zero or more."
+            )
+        return values
+
     def headcount(self) -> Array | None:
         """Each row's frequency weight, the people that it stands for; None if always one."""
         roles = [role for role in ("freq_weights", "set_counts") if role in self.names]
@@ -260,7 +272,7 @@ class Rows:
         elif case is not None:
             raise ValueError("case= has no meaning when the outcome is 'cases + controls'.")
         else:
-            check_names(left)
+            check_outcome_names(left)
             for role, code in zip(("cases", "controls"), left, strict=True):
                 self.read_expression(role, code, namespace, read_counts)
         self.read("freq_weights", freq_weights, as_counts)
@@ -359,3 +371,51 @@ def read_membership(rows: Rows, role: str, given: Column, outcome: str) -> None:
                 f"{rows.names[role]!r} is either yes or blank ({int(blank.sum()):,} rows). If a "
                 "blank means no, fill it in, as with .fillna(0); otherwise drop those rows."
             )
+
+
+def check_outcome_names(codes: Sequence[str]) -> None:
+    """Refuse 'controls + cases'. The names 0 and 1 may be only pandas' numbering of an array."""
+    names = [names_in(code).plain or code for code in codes]
+    if names != ["0", "1"] and _cases_come_first(names) is False:
+        raise DataError(f"The cases come first: write '{codes[1]} + {codes[0]} ~ ...'.")
+
+
+def check_outcome_columns(endog: Any) -> None:
+    """Refuse an outcome, given as a frame or as patsy's matrix, whose controls come first."""
+    if isinstance(endog, pd.DataFrame):
+        axis = endog.columns
+        labels = [label[-1] if isinstance(label, tuple) else label for label in axis]
+        are_values = axis.names[-1] is not None
+        if isinstance(axis, pd.RangeIndex) and not are_values:
+            return
+    else:
+        labels, are_values = getattr(getattr(endog, "design_info", None), "column_names", []), False
+    if len(labels) != 2:
+        return
+    first = _cases_come_first([str(label) for label in labels])
+    remedy = "Give the outcome as one column, or two columns named 'cases' and 'controls'."
+    if first is False:
+        raise DataError(
+            f"The cases come first, but the outcome's columns are {listing(labels)}, which would "
+            f"invert every odds ratio. {remedy}"
+        )
+    if first is None and (are_values or all(str(label).endswith("]") for label in labels)):
+        warn(
+            "table-layout",
+            f"The columns {listing(labels)} were read in that order as cases, controls. {remedy}",
+        )
+
+
+def _cases_come_first(names: Sequence[str]) -> bool | None:
+    """patsy's dmatrices, and pandas' crosstab and get_dummies, sort values, so no precedes yes."""
+    parts = [match for name in names if (match := _VALUE.fullmatch(name))]
+    if len(parts) == 2 and parts[0][1] == parts[1][1]:
+        names = [part[2] for part in parts]
+        try:
+            answers = as_binary(clean(pd.Series(names), "outcome"), "outcome")
+            if answers[0] + answers[1] == 1:
+                return bool(answers[0])
+        except DataError:
+            pass
+    first, second = map(member_named, names)
+    return first == 1 if first * second == -1 else None

@@ -1,7 +1,5 @@
 """An analysis checked against the record of its sample's draw: by values, never by spelling."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -56,10 +56,7 @@ _STATA_PERIODS = {
 }
 _TIMES: dict[str, Any] = {
     "dta": [(r"%-?t?d", _DAY, "1960-01-01"), (r"%-?tc", 1e3, "1960-01-01")],
-    "sav": [
-        (r"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR", 1e6, "1582-10-14"),
-        (r"[DM]?TIME", 1e6, None),
-    ],
+    "sav": [(r"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR", 1e6, "1582-10-14"), (r"[DM]?TIME", 1e6, None)],
     "sas7bdat": _SAS_TIMES,
     "xpt": _SAS_TIMES,
 }

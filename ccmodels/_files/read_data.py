@@ -1,7 +1,5 @@
 """The one way in for files."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path

@@ -88,9 +88,6 @@ def penalised_estimate(
         tolerance,
     )
     if not converged:
-        warn(
-            "not-converged",
-            "The penalised fit did not converge. Raise maxiter or alpha.",
-        )
+        warn("not-converged", "The penalised fit did not converge. Raise maxiter or alpha.")
     params[np.abs(params) < zero] = 0.0
     return params, converged

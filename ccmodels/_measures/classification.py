@@ -111,10 +111,7 @@ def odds_ratio_table(fit: Fit, alpha: float) -> pd.DataFrame:
     )
     contrast = contrast - contrast[:, first[which]]
     return ratios(
-        cells[order],
-        fit.params @ contrast,
-        np.sqrt(delta_variance(contrast, fit.cov)),
-        alpha,
+        cells[order], fit.params @ contrast, np.sqrt(delta_variance(contrast, fit.cov)), alpha
     )
 
 

@@ -176,9 +176,7 @@ def curvature(fit: Fit, name: str) -> HypothesisTest:
         )
     square = (column - column.mean() * (parameter.role != "excess")) ** 2
     curved = replace(
-        problem,
-        risk=problem.risk.extended(parameter),
-        exog=np.vstack([problem.exog, square]),
+        problem, risk=problem.risk.extended(parameter), exog=np.vstack([problem.exog, square])
     )
     if curved.cancelled:
         raise DataError(

@@ -82,10 +82,7 @@ def _highest_along(fit: Fit, free: Array) -> float:
     """The maximum over some working directions. A penalty remains that of the whole model."""
     best = climb(fit.likelihood, np.zeros(len(free)), free, 100)
     if not best.converged and best.escape is None:
-        warn(
-            "not-converged",
-            "The fit under the null hypothesis did not converge.",
-        )
+        warn("not-converged", "The fit under the null hypothesis did not converge.")
     return best.loglik + (penalty_units(fit) if fit.estimate.penalised else 0.0)
 
 

@@ -195,10 +195,7 @@ def _of_combination(fit: Fit, weights: Array, value: float, alpha: float) -> tup
     z = critical_value(alpha) * np.sqrt(fit.estimate.scale)
     lower, upper = (profile.limit(s, z, np.nan, diverging) for s in (-1, 1))
     if not profile.reliable:
-        warn(
-            "profile-uncertain",
-            "The profile limits of this comparison are uncertain.",
-        )
+        warn("profile-uncertain", "The profile limits of this comparison are uncertain.")
     null = find_maximum(likelihood, held=np.array([index])).loglik
     return (
         lower,

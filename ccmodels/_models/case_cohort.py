@@ -12,12 +12,11 @@ import pandas as pd
 from .._core.arrays import Array
 from .._core.designs.case_cohort import KEEP_CASES, CaseCohortSample, Estimator, whole_people
 from .._data.arguments import Column, Label, Matrix, Modifiers, Subset
-from .._data.checks.follow_up import check_entries, check_follow_up
+from .._data.checks.follow_up import check_entries
 from .._data.follow_up import check_constant, check_episodes, drop_people, follow_up
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, event_status, read_membership
 from .._data.sample_checks import refuse_ignored_strata
-from .._data.values.times import as_times
 from .._results.case_control import CaseControlResults
 from .._support.notes import note, recorded, warn
 from .._support.options import choose, whole_number
@@ -158,14 +157,8 @@ class CaseCohort(Model[CaseControlResults]):
             rows.read_groups("strata", strata)
             rows.read_groups("id", id)
             rows.read_groups("groups", groups)
-            rows.read_expression("exit", reader.left[0], reader.namespace, as_times)
-            rows.read("entry", entry, as_times)
+            reader.read_follow_up(entry)
             refuse_ignored_strata(rows)
-            if np.array_equal(rows["exit"], rows["status"], equal_nan=True):
-                raise DataError(
-                    "The left side of the formula must be the exit time, not the status."
-                )
-            check_follow_up(rows, needs_people=True)
             rows.drop_incomplete(missing, rows.group_roles("id"))
             rows["person"] = np.arange(len(rows)) if id is None else rows.groups("id")[0]
             drop_people(rows, missing, ["status", "subcohort", *rows.group_roles("strata")])

@@ -101,7 +101,7 @@ def _ignores_offset(reader: Reader) -> bool:
 
 
 def _with_weights(design: Unmatched, rows: Rows) -> Unmatched:
-    weights = _weights(rows, "weights")
+    weights = rows.weights("weights")
     if weights is None:
         return design
     design = replace(design, weights=weights[design.source])
@@ -195,18 +195,8 @@ def _sets_before_dropping(rows: Rows, incomplete: Array) -> tuple[int, LostRows]
     )
 
 
-def _weights(rows: Rows, role: str) -> Array | None:
-    values = rows.get(role)
-    if values is not None and (values < 0).any():
-        raise DataError(
-            f"{rows.names[role]!r} is negative in rows {rows.describe(values < 0)}. Weights must "
-            "be zero or more."
-        )
-    return values
-
-
 def _set_level(rows: Rows, role: str, sets: Array, labels: pd.Index) -> Array | None:
-    values = _weights(rows, role)
+    values = rows.weights(role)
     if values is None:
         return None
     varying = varies_within(values, sets)

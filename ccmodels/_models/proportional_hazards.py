@@ -9,13 +9,12 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.designs.cohort import Cohort
 from .._data.arguments import Column, Label, Matrix, Subset
-from .._data.checks.follow_up import check_entries, check_follow_up
+from .._data.checks.follow_up import check_entries
 from .._data.follow_up import check_episodes, follow_up
 from .._data.predictor import Form
 from .._data.rows import Missing, Rows, event_status
 from .._data.sample_checks import warn_if_not_a_cohort
 from .._data.values.columns import as_numbers
-from .._data.values.times import as_times
 from .._results.case_control import CaseControlResults
 from .._support.notes import note, recorded
 from .._support.options import choose
@@ -124,13 +123,7 @@ class ProportionalHazards(Model[CaseControlResults]):
             rows.read_groups("groups", groups)
             rows.read_groups("id", id)
             rows.read("weights", weights, as_numbers)
-            rows.read_expression("exit", reader.left[0], reader.namespace, as_times)
-            rows.read("entry", entry, as_times)
-            if np.array_equal(rows["exit"], rows["status"], equal_nan=True):
-                raise DataError(
-                    "The left side of the formula must be the exit time, not the status."
-                )
-            check_follow_up(rows, needs_people=True)
+            reader.read_follow_up(entry)
             uneven = _uneven_loss(rows)
             if id is not None:
                 rows.drop_incomplete(missing, rows.group_roles("id"))
@@ -191,12 +184,7 @@ def _uneven_loss(rows: Rows) -> str | None:
 def _drop_empty(rows: Rows) -> dict[str, int]:
     """Drop and count the rows that stand for no time, or for nobody."""
     empty = {"Zero-length rows": rows["from"] == rows["to"]}
-    if (weights := rows.get("weights")) is not None:
-        if (weights < 0).any():
-            raise DataError(
-                f"{rows.names['weights']!r} is negative in rows {rows.describe(weights < 0)}. A "
-                "sampling weight is the inverse of the chance of being sampled."
-            )
+    if (weights := rows.weights("weights")) is not None:
         empty["Zero-weight rows"] = (weights == 0) & ~empty["Zero-length rows"]
     kept = ~np.any(list(empty.values()), axis=0)
     if not kept.any():

@@ -13,18 +13,19 @@ from .._core.arrays import Array
 from .._core.designs.base import Design
 from .._core.solve.problem import Problem
 from .._data.arguments import Column
+from .._data.checks.follow_up import check_follow_up
 from .._data.checks.terms import check_blank_modifiers
 from .._data.checks.values import check_number_labels, check_offset
 from .._data.containers import as_array, from_foreign
 from .._data.formula.expressions import Formula, Scope, caller_namespace, names_in, parse
 from .._data.formula.terms import check_size, learn, plain_terms
 from .._data.frames import Source, stored_labels
-from .._data.outcome_columns import check_array
 from .._data.predictor import Form, Predictor
-from .._data.rows import Rows
+from .._data.rows import Rows, check_outcome_columns
 from .._data.sampling_record import RECORD, remembered_texts
 from .._data.totals import check_rows
 from .._data.values.columns import Clean, as_numbers, is_declared
+from .._data.values.times import as_times
 from .._fit.description import Keyword, Keywords, ModelMetadata
 from .._fit.fit import Specification
 from .._fit.observations import CollinearColumns, ModelFrame
@@ -135,7 +136,7 @@ class Reader:
             self.keywords = replace(self.keywords, arrays=(*self.keywords.arrays, keyword))
 
     def read_outcome(self, case: Any, freq_weights: Column | None) -> None:
-        check_array(self._endog)
+        check_outcome_columns(self._endog)
         self.rows.read_outcome(self.left, self.namespace, case, freq_weights)
         if self.rows.is_grouped:
             check_rows(self.rows, np.array(self.rows.counts()), [])
@@ -152,6 +153,14 @@ class Reader:
             case=case,
             environment=Scope.of(list(self.left), self.rows.source, self.namespace).environment,
         )
+
+    def read_follow_up(self, entry: Column | None) -> None:
+        """Read the exit time before the ~, and the entry, once the status and the id are read."""
+        self.rows.read_expression("exit", self.left[0], self.namespace, as_times)
+        self.rows.read("entry", entry, as_times)
+        if np.array_equal(self.rows["exit"], self.rows["status"], equal_nan=True):
+            raise DataError("The left side of the formula must be the exit time, not the status.")
+        check_follow_up(self.rows, needs_people=True)
 
     def read_offset(self, offset: Column | float | None) -> None:
         self.remember("offset", offset)

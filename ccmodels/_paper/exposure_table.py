@@ -21,7 +21,6 @@ from .._support.notes import warn
 from .._support.options import choose, proportion, whole_number
 from .._support.text import listing
 from ..exceptions import DataError, UnsupportedError
-from .contents import TableContents, as_effectiveness
 from .exposure_coding import (
     Coding,
     ExposureByImputation,
@@ -38,6 +37,7 @@ from .exposure_coding import (
 )
 from .exposure_ratios import EXACT, Method, exact_inference, ratios
 from .footnotes import Findings, check_variable, footnotes
+from .layout import TableContents, as_effectiveness
 
 _NUMBERS = ["estimate", "lower", "upper", "pvalue"]
 

@@ -1,9 +1,9 @@
-"""A table's contents, laid out as a journal prints them."""
+"""A table's contents, and their layout as a journal prints them."""
 
 import math
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,50 @@ import pandas as pd
 from .._report import rounding
 from .._report.documents import Paper
 from .._report.grid import Grid, Span, printable
+from .._saving.state import Saved, record
 from .._support.text import label_text, level
-from .contents import TableContents
 
 _MEASURES = {
     ("mean", "sd"): ("Mean (SD)", "{} ({})"),
     ("median", "q1", "q3"): ("Median (Q1 to Q3)", "{} ({} to {})"),
 }
+
+
+@record("table_contents")
+@dataclass(frozen=True, eq=False)
+class TableContents:
+    """The numbers, and the words in which a reader sees them. patsy's names never appear."""
+
+    kind: Literal["describe", "exposure", "subgroup", "subtype"]
+    frame: pd.DataFrame  # what the user gets, with the columns of its kind
+    title: str
+    labels: dict[str, str]  # of the variables
+    levels: tuple[str, ...]  # each row's level in words, such as "Per 10 years" or "12.6 to 13.8"
+    notes: tuple[str, ...]  # footnotes: the method, the adjustment and what was dropped
+    # The headings of the columns `cases` and `controls`. None hides one that has no meaning.
+    counts: tuple[str, str | None] = ("Cases", "Controls")
+    ratio: str | None = None  # such as "odds ratio"; None if the table has no estimates
+    alpha: float = 0.05
+    effectiveness: bool = False  # the estimates are 100 (1 - ratio)
+    references: tuple[int, ...] = ()  # the positions of the reference rows
+    pvalues: dict[str, float] = field(default_factory=dict)  # of a description, by variable
+
+
+def as_effectiveness(frame: pd.DataFrame) -> pd.DataFrame:
+    """The ratios as 100 (1 - ratio), on which scale the limits change places."""
+    estimate, lower, upper = (100 * (1 - frame[name]) for name in ("estimate", "upper", "lower"))
+    return frame.assign(estimate=estimate, lower=lower, upper=upper)
+
+
+class HoldsContents(Saved):
+    """A public table."""
+
+    _saved = ("_contents",)
+    _contents: TableContents
+
+
+def contents_of(table: HoldsContents) -> TableContents:
+    return table._contents
 
 
 class Result(NamedTuple):
@@ -82,14 +119,14 @@ def arrange(contents: TableContents) -> tuple[list[str], list[VariableRows]]:
         order: list[tuple[str, int]] = []
         seen: Counter[tuple[str, str]] = Counter()  # two levels may read the same
         last: dict[str, tuple[str, int]] = {}
-        for position, record in zip(part.index, part.to_dict("records"), strict=True):
+        for position, line in zip(part.index, part.to_dict("records"), strict=True):
             name, words = names[position], contents.levels[position]
             seen[name, words] += 1
             key = words, seen[name, words]
             if key not in rows:
                 rows[key] = Row(printable(words))
                 order.insert(order.index(last[name]) + 1 if name in last else len(order), key)
-            rows[key].results[name] = _result(contents, position, record)
+            rows[key].results[name] = _result(contents, position, line)
             last[name] = key
         tests = part["pvalue_interaction"].dropna() if contents.kind == "subgroup" else []
         interaction = rounding.pvalue(next(iter(tests), math.nan), contents.alpha)
@@ -127,9 +164,9 @@ def _by_subtype(
     return names, blocks
 
 
-def _result(contents: TableContents, position: int, record: dict[str, Any]) -> Result:
+def _result(contents: TableContents, position: int, line: dict[str, Any]) -> Result:
     def read(column: str) -> float:
-        return math.nan if pd.isna(record[column]) else float(record[column])
+        return math.nan if pd.isna(line[column]) else float(line[column])
 
     values = read("estimate"), read("lower"), read("upper")
     counts = tuple(
@@ -149,10 +186,7 @@ def lay_out(contents: TableContents) -> Paper:
 
 
 def _grid(
-    contents: TableContents,
-    header: list[str],
-    blocks: list[list[list[str]]],
-    spans: list[Span],
+    contents: TableContents, header: list[str], blocks: list[list[list[str]]], spans: list[Span]
 ) -> Grid:
     """Each block is a variable's heading, then its levels."""
     rows = [row for block in blocks for row in block]

@@ -25,7 +25,6 @@ from .._support.notes import warn
 from .._support.options import proportion
 from .._support.text import listing
 from ..exceptions import DataError
-from .contents import TableContents, as_effectiveness
 from .exposure_coding import (
     Coding,
     Exposure,
@@ -42,6 +41,7 @@ from .exposure_coding import (
 )
 from .exposure_ratios import ratios, variables_of
 from .footnotes import Findings, check_variable, footnotes, imputed_here
+from .layout import TableContents, as_effectiveness
 
 _MOST_LABELS, _MOST_NUMBERS = 50, 12  # more numbers than that are a measurement, not codes
 _COLUMNS = ["variable", "level", "comparison", "cases", "controls"]

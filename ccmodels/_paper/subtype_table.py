@@ -25,11 +25,11 @@ from .._pooling.fits import Fits
 from .._support.notes import warn
 from .._support.options import choose, proportion
 from ..exceptions import DataError, UnsupportedError
-from .contents import TableContents, as_effectiveness
 from .exposure_coding import Coding, Exposure, NoSingleRatio, lost_rows
 from .exposure_ratios import EXACT, Method, Ratios, ratios_of_one, refit_with
 from .exposure_table import code_exposures
 from .footnotes import Findings, footnotes
+from .layout import TableContents, as_effectiveness
 
 _NUMBERS = ["estimate", "lower", "upper", "pvalue", "pvalue_heterogeneity"]
 

@@ -410,8 +410,7 @@ def _read_answer(
     elif isinstance(answer, LikelihoodResults):
         fit = fit_of(answer)
         chosen = np.array(
-            [j for j, name in enumerate(fit.names) if wanted is None or name in wanted],
-            dtype=int,
+            [j for j, name in enumerate(fit.names) if wanted is None or name in wanted], dtype=int
         )
         names = [fit.names[j] for j in chosen]
         values = np.column_stack([fit.limit_params[chosen], limits(fit, alpha, None, chosen)])

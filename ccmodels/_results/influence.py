@@ -1,7 +1,5 @@
 """The influence of each set and each row on a fit."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import pandas as pd

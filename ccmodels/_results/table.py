@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._paper.contents import HoldsContents, TableContents
-from .._paper.layout import lay_out
+from .._paper.layout import HoldsContents, TableContents, lay_out
 from .._report.documents import write
 from ..graphics import plot_forest
 

@@ -1,7 +1,5 @@
 """The results of a two-phase fit."""
 
-from __future__ import annotations
-
 from .._fit.answers import HypothesisTest
 from ..exceptions import UnsupportedError
 from .case_control import CaseControlResults

@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 
 from .._fit.fit import HoldsFit
-from .._paper.contents import HoldsContents, TableContents, contents_of
-from .._paper.layout import Result, VariableRows, arrange, count_headings, ratio_heading
+from .._paper.layout import (
+    HoldsContents,
+    Result,
+    TableContents,
+    VariableRows,
+    arrange,
+    contents_of,
+    count_headings,
+    ratio_heading,
+)
 from .._pooling.fits import HoldsPooled, fits_of
 from .._report.grid import printable
 from .._report.rounding import interval
@@ -275,13 +283,7 @@ def _width(text: str, bold: bool = False) -> float:
 
 
 def _write(
-    ax: Axes,
-    text: str,
-    edge: int,
-    shift: float,
-    row: float,
-    bold: bool = False,
-    va: str = "center",
+    ax: Axes, text: str, edge: int, shift: float, row: float, bold: bool = False, va: str = "center"
 ) -> None:
     """Text at `shift` points from the left (0) or right (1) edge of the axes."""
     if text:

@@ -109,12 +109,10 @@ def test_a_nested_sample_shows_a_time_when_nobody_is_at_risk():
 
 @pytest.mark.filterwarnings("ignore:.*had fewer controls")
 def test_a_nested_sample_and_a_competing_fit_of_other_people():
-    men, women = (PEOPLE[PEOPLE.wave == k] for k in (0, 1))
+    men = PEOPLE[PEOPLE.wave == 0]
     fit, asked = nested(men, 3), {"time": "set_time", "data": X, "at": 5}
     with pytest.raises(cc.DataError, match="another cohort"):
         fit.absolute_risk(competing=whole(PEOPLE, "death", subset=PEOPLE.wave == 1), **asked)
-    with pytest.warns(UserWarning, match="seems to be of another cohort"):
-        fit.absolute_risk(competing=nested(women, 3, status="death"), **asked)
     assert fit.absolute_risk(competing=nested(men, 3, status="death"), **asked).estimate.item() > 0
 
 

@@ -12,7 +12,7 @@ from support import close, peer_cases, read
 
 import ccmodels as cc
 from ccmodels._fit.fit import fit_of
-from ccmodels.graphics._dose_axis import group_doses
+from ccmodels.graphics._curves import group_doses
 
 
 @pytest.mark.agreement("Poisson regression", "R")

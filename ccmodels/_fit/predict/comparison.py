@@ -278,10 +278,7 @@ def warn_of_troubles(fit: Fit, gradient: Array) -> Array:
             about=listing(names[infinite.any(axis=1)]),
         )
     elif not estimate.converged and not estimate.diverging.any():
-        warn(
-            "not-converged",
-            "The fit did not converge, so this is not to be trusted.",
-        )
+        warn("not-converged", "The fit did not converge, so this is not to be trusted.")
     if at_edge.any():
         warn(
             "boundary",

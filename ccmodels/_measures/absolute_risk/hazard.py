@@ -23,8 +23,15 @@ from ..._support.notes import warn
 from ..._support.text import listing
 from ...exceptions import DataError
 from .baseline import Baseline, NewPeople, baseline_of, is_nested
-from .competing_fit import SharedUnits, check_pair, in_pairs, paired_groups, shared_units
-from .competing_rates import Rates, read_rates
+from .competing import (
+    Rates,
+    SharedUnits,
+    check_pair,
+    in_pairs,
+    paired_groups,
+    read_rates,
+    shared_units,
+)
 
 
 @dataclass(frozen=True)

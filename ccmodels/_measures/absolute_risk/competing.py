@@ -1,4 +1,4 @@
-"""The fits of two competing events: whether they belong together, and what they share.
+"""A competing event, from a second fit or from a table of known rates.
 
 Events of different kinds are orthogonal martingales, and controls are drawn afresh at each event,
 so a fit with a martingale's variance is uncorrelated with the other. Fits that share a subcohort,
@@ -13,7 +13,10 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from ..._core.arrays import Array
-from ..._data.values.times import tied
+from ..._data.frames import Source
+from ..._data.rows import Rows
+from ..._data.values.columns import as_numbers
+from ..._data.values.times import on_time_scale, refuse_packed_dates, tied, to_days
 from ..._fit.fit import Fit
 from ..._fit.predict.support import fitted_variables
 from ..._pooling.fits import Fits
@@ -31,6 +34,7 @@ _REMEDY = (
     "Fit both events to the same completed data sets, in the same order and with the cohort's "
     "index, and pool() each; or give competing= as a table of rates."
 )
+_COLUMNS = ("start", "stop", "rate")
 
 
 class SharedUnits(NamedTuple):
@@ -123,7 +127,7 @@ def _check_people(own: Baseline, other: Baseline) -> None:
         if (selected := each.fit.observed.selected) is not None:
             frames[k] = frames[k][selected]
     if seen[0].entry is None or seen[1].entry is None:
-        _check_overlap((own, other), rows, frames)
+        _check_overlap((own, other), frames)
     else:
         start = np.full((2, len(labels)), np.inf)
         for k, each in enumerate((own, other)):
@@ -144,26 +148,13 @@ def _check_people(own: Baseline, other: Baseline) -> None:
             )
 
 
-def _check_overlap(pair: tuple[Baseline, Baseline], rows: list[Array], frames: list[Array]) -> None:
-    """A nested sample lies within its cohort, but shares people with another sample by chance."""
-    if np.isin(frames[0], frames[1]).any():
-        return
+def _check_overlap(pair: tuple[Baseline, Baseline], frames: list[Array]) -> None:
+    """A nested sample lies within its cohort, but need share nobody with another sample."""
     cohorts = [each for each in pair if each.steps.follow_up.entry is not None]
-    if cohorts:
-        if cohorts[0].fit.declared.variance == "nonrobust":  # the whole cohort, and no sample
-            raise DataError(
-                "The competing fit is of another cohort: the two have no row in common. "
-                + _SAME_COHORT
-            )
-        return
-    # How often each sample draws one person twice shows how many the two should share.
-    counts = [np.bincount(each).astype(float) for each in rows]
-    chance = min(n @ (n - 1) / n.sum() ** 2 for n in counts)
-    if chance * np.count_nonzero(counts[0]) * np.count_nonzero(counts[1]) > 20:
-        warn(
-            "different-people",
-            "The competing fit seems to be of another cohort: samples of this size from one cohort "
-            f"would have people in common, and these have none. {_SAME_COHORT}",
+    is_whole = cohorts and cohorts[0].fit.declared.variance == "nonrobust"
+    if is_whole and not np.isin(frames[0], frames[1]).any():
+        raise DataError(
+            f"The competing fit is of another cohort: the two have no row in common. {_SAME_COHORT}"
         )
 
 
@@ -266,3 +257,94 @@ def _differing(own: Fit, other: Fit) -> list[str]:
         first, second = (frame[~frame.index.duplicated()] for frame in (first, second))
     first, second = (frame.astype(object) for frame in first.align(second, join="inner"))
     return [name for name in first if (first[name] != second[name]).any()]
+
+
+class Rates(NamedTuple):
+    """The integral of the rate from the start of the period, at the times when the rate changes."""
+
+    times: Array
+    integral: Array
+
+    def accumulated(self, times: Array) -> Array:
+        return np.asarray(np.interp(times, self.times, self.integral))
+
+
+def read_rates(table: Any, own: Baseline, start: float | None, until: float | None) -> Rates:
+    """The rates over a period; by default that from the start of follow-up to the last event."""
+    rows, begins, stops = _read(table, own)
+    start = _origin(own, begins) if start is None else start
+    until = float(own.steps.time.max()) if until is None else until
+    bounded = np.where(np.isinf(stops), max(until, begins.max()) + 1, stops)
+    begins, stops, (start, until) = tied(begins, bounded, np.array([start, until]))
+    _refuse(rows, rows["rate"] < 0, "are negative", "Correct them.")
+    _refuse(rows, stops <= begins, "do not stop after they start", "Correct them.")
+    order = np.argsort(begins, kind="stable")
+    begins, stops, rate = begins[order], stops[order], rows["rate"][order]
+    overlap = np.append(False, begins[1:] < np.maximum.accumulate(stops)[:-1])
+    overlap[:-1] |= stops[:-1] > begins[1:]
+    remedy = "Give one rate for each time: those of the person's own sex, for example."
+    _refuse(rows, order[overlap], "overlap", remedy)
+    left = np.maximum(np.append(-np.inf, stops), start)
+    right = np.minimum(np.append(begins, np.inf), until)
+    for gap in np.flatnonzero(left < right)[:1]:
+        _refuse(
+            rows,
+            order[max(gap - 1, 0) : gap + 1],
+            f"do not cover the time from {own.shown(left[gap])} to {own.shown(right[gap])}, next "
+            "to that",
+            "Each stop must be the next start. Add rates, or narrow start= and at=.",
+        )
+    times = np.clip(np.append(begins[0], stops), start, max(start, until))
+    integral = np.append(0.0, np.cumsum(rate * np.diff(times)))
+    if integral[-1] > 15:
+        warn(
+            "time-scale",
+            "The competing rates leave nobody alive by the end of the period. They must be events "
+            "for one person in one unit of the fit's time, not per 1,000 or 100,000.",
+        )
+    return Rates(times, integral)
+
+
+def _read(table: Any, own: Baseline) -> tuple[Rows, Array, Array]:
+    source = Source.of(table)
+    if absent := [name for name in _COLUMNS if source.find(name) is None]:
+        raise DataError(
+            "competing= must be the fit of the competing event, or a table with start, stop and "
+            f"rate. This has no {listing(absent)}."
+        )
+    stop = source.column("stop")
+    endless = stop.astype(object).isin([np.inf]).to_numpy()
+    rows = Rows(source)
+    rows.read("start", "start", on_time_scale)
+    rows.read("stop", stop.mask(endless, 0.0) if endless.any() else "stop", on_time_scale)
+    refuse_packed_dates(rows["start"], "start")
+    rows.read("rate", "rate", as_numbers)
+    _refuse(rows, rows.incomplete(), "have missing values", "Fill them in.")
+    if not len(rows) or any((rows[c].dtype.kind == "M") != own.dated for c in _COLUMNS[:2]):
+        raise DataError(
+            "The competing rates need start and stop as dates if the fit's times are dates, and "
+            "otherwise as numbers."
+        )
+    for name in _COLUMNS[:2]:
+        own.check_zone(rows.zoned.get(name), f"the competing rates' {name}")
+    return rows, to_days(rows["start"]), np.where(endless, np.inf, to_days(rows["stop"]))
+
+
+def _origin(own: Baseline, begins: Array) -> float:
+    """The start of follow-up, from which the competing hazard is integrated."""
+    entry, times = own.steps.follow_up.entry, own.steps.time
+    if entry is not None and np.isfinite(entry.min()):
+        return float(entry.min())
+    if entry is not None and not own.dated:
+        return 0.0
+    if entry is None and 0 <= times.min() - begins.min() <= np.ptp(times) / 4:
+        return float(begins.min())
+    raise DataError(
+        "The fit does not show when follow-up began, which competing rates need. Give start=."
+    )
+
+
+def _refuse(rows: Rows, wrong: Array, problem: str, remedy: str) -> None:
+    labels: pd.Index = rows.index[wrong]
+    if len(labels):
+        raise DataError(f"The competing rates {problem} in rows {listing(labels)}. {remedy}")
