@@ -18,14 +18,13 @@ from .._measures.bootstrap import bootstrap
 from .._report import fit_summary
 from .._support.parallel import Seed
 from .bootstrap import BootstrapResults
-from .reports import Reports
 from .statsmodels_members import StatsmodelsResults
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class LikelihoodResults(Reports, StatsmodelsResults):
+class LikelihoodResults(StatsmodelsResults):
     """Results with likelihood-ratio tests, profile limits and a summary."""
 
     @property

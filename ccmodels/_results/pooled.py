@@ -329,26 +329,6 @@ class PooledResults(Measures, PaperTables, Reports, HoldsPooled):
         return self._pooled.m
 
     @property
-    def nobs(self) -> int:
-        """The number of rows in each completed data set."""
-        return self._pooled.first.description.nobs
-
-    @property
-    def n_cases(self) -> int:
-        """The number of cases used."""
-        return self._pooled.first.declared.n_cases
-
-    @property
-    def n_controls(self) -> int | None:
-        """The number of controls used."""
-        return self._pooled.first.declared.n_controls
-
-    @property
-    def n_groups(self) -> int | None:
-        """The number of matched sets used; None in an unmatched study."""
-        return self._pooled.first.declared.n_groups
-
-    @property
     def k_constant(self) -> int:
         """1 if the model has an intercept, else 0."""
         return self.fits[0].k_constant
@@ -357,26 +337,6 @@ class PooledResults(Measures, PaperTables, Reports, HoldsPooled):
     def df_model(self) -> float:
         """The number of parameters other than the intercept."""
         return self.fits[0].df_model
-
-    @property
-    def df_modelwc(self) -> float:
-        """The number of parameters."""
-        return self._pooled.first.n_params
-
-    @property
-    def cov_type(self) -> str:
-        """The covariance of each fit: "nonrobust", "HC0", "cluster" or "design"."""
-        return self._pooled.first.cov_type
-
-    @property
-    def converged(self) -> bool:
-        """Whether every fit reached a finite maximum."""
-        return all(fit.estimate.converged for fit in self._pooled.fits)
-
-    @property
-    def at_boundary(self) -> bool:
-        """Whether any fit's maximum lies where some person's relative risk is zero."""
-        return any(fit.estimate.on_edge.any() for fit in self._pooled.fits)
 
     def _report(self, alpha: float) -> Report:
         title = f"Pooled {type(self._results[0].model).__name__} Results"

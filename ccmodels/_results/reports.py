@@ -1,4 +1,4 @@
-"""What the results of one fit and pooled results print, draw and save alike."""
+"""What the results of one fit and pooled results count, print, draw and save alike."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO, cast
 from statsmodels.iolib.smpickle import save_pickle
 
 from .. import graphics
+from .._pooling.fits import fits_of
 from .._report.fit_summary import Report
 from .._report.renderer import Summary, Summary2
 
@@ -19,12 +20,52 @@ if TYPE_CHECKING:
 
 
 class Reports:
-    """The summary, the forest plot and the saved file."""
+    """The sizes and the state of the fit, its summary, the forest plot and the saved file."""
 
     if TYPE_CHECKING:  # each class of results defines them
 
         def _report(self, alpha: float) -> Report: ...
         def remove_data(self) -> None: ...
+
+    @property
+    def nobs(self) -> int:
+        """The number of complete input rows, or of those completed by imputation."""
+        return fits_of(self).first.description.nobs
+
+    @property
+    def n_cases(self) -> int:
+        """The number of cases used. A matched set is used if it has a case and a control."""
+        return fits_of(self).first.declared.n_cases
+
+    @property
+    def n_controls(self) -> int | None:
+        """The number of controls used."""
+        return fits_of(self).first.declared.n_controls
+
+    @property
+    def n_groups(self) -> int | None:
+        """The number of matched sets used; None in an unmatched study."""
+        return fits_of(self).first.declared.n_groups
+
+    @property
+    def df_modelwc(self) -> float:
+        """The number of parameters, with `sigma` if there is a random effect."""
+        return fits_of(self).first.n_params
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance used: "nonrobust", "HC0", "cluster", or the design's own, "design"."""
+        return fits_of(self).first.cov_type
+
+    @property
+    def converged(self) -> bool:
+        """Whether a finite maximum was reached, in every imputation if there are several."""
+        return all(fit.estimate.converged for fit in fits_of(self))
+
+    @property
+    def at_boundary(self) -> bool:
+        """Whether the maximum, in any imputation, lies where some relative risk is zero."""
+        return any(fit.estimate.on_edge.any() for fit in fits_of(self))
 
     def summary(
         self,

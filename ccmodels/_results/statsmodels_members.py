@@ -34,6 +34,7 @@ from .._report.fit_summary import remember_all
 from .._saving.state import own_attributes
 from .._support.options import proportion
 from ..exceptions import UnsupportedError
+from .reports import Reports
 
 NO_ANOVA = (
     "statsmodels' anova_lm is for least squares. To test each term use wald_test_terms(), and to "
@@ -41,7 +42,7 @@ NO_ANOVA = (
 )
 
 
-class StatsmodelsResults(HoldsFit, GenericLikelihoodModelResults):
+class StatsmodelsResults(Reports, HoldsFit, GenericLikelihoodModelResults):
     """Estimates and Wald inference, labelled when the input was."""
 
     @property
@@ -81,41 +82,6 @@ class StatsmodelsResults(HoldsFit, GenericLikelihoodModelResults):
         return False
 
     @property
-    def cov_type(self) -> str:
-        """The covariance used: "nonrobust", "HC0", "cluster", or the design's own, "design"."""
-        return self._fit.cov_type
-
-    @property
-    def nobs(self) -> int:
-        """The number of complete input rows."""
-        return self._fit.description.nobs
-
-    @property
-    def n_cases(self) -> int:
-        """The number of cases used. A matched set is used if it has a case and a control."""
-        return self._fit.declared.n_cases
-
-    @property
-    def n_controls(self) -> int | None:
-        """The number of controls used."""
-        return self._fit.declared.n_controls
-
-    @property
-    def n_groups(self) -> int | None:
-        """The number of matched sets used; None in an unmatched study."""
-        return self._fit.declared.n_groups
-
-    @property
-    def converged(self) -> bool:
-        """Whether a finite maximum was reached."""
-        return self._fit.estimate.converged
-
-    @property
-    def at_boundary(self) -> bool:
-        """Whether the maximum lies where some person's relative risk is zero."""
-        return bool(self._fit.estimate.on_edge.any())
-
-    @property
     def mle_settings(self) -> dict[str, Any]:
         """How the fit was asked for."""
         return asdict(self._fit.settings)
@@ -139,11 +105,6 @@ class StatsmodelsResults(HoldsFit, GenericLikelihoodModelResults):
     def df_model(self) -> float:
         """The number of parameters other than the intercept; effective, with ``pspline``."""
         return self.model.df_model - self._fit.shrinkage
-
-    @property
-    def df_modelwc(self) -> float:
-        """The number of parameters, with `sigma` if there is a random effect."""
-        return self._fit.n_params
 
     @property
     def df_resid(self) -> float:
