@@ -15,21 +15,24 @@ from .._core.arrays import Array
 from .sampling_record import RECORD, Draw, Scheme, present_name
 
 MARKER_SEPARATOR = "; "  # between the names in a column such as matched_on
-_ANCHOR = re.compile(
-    "(.*?)(set_time|matched_on|caliper_on|subcohort_strata|phase2_strata)(.*)", re.IGNORECASE
-)
+# The columns that suggest a sample, each with one that a record of the same draw would name.
+_BESIDE = {"set_time": "set_time", "matched_on": "set", "caliper_on": "set"}
+_BESIDE |= {"subcohort_strata": "subcohort", "phase2_strata": "phase2"}
+_ANCHOR = re.compile(f"(.*?)({'|'.join(_BESIDE)})(.*)", re.IGNORECASE | re.ASCII)
 _SELF_CONTROLLED = ("id", "events", "person_time", "window", "age_group")
 
 
 def earlier_draws(frame: pd.DataFrame, recorded: list[Draw]) -> list[Draw]:
     """The draws whose columns no record accounts for."""
     anchors = (_ANCHOR.fullmatch(name) for name in frame.columns if isinstance(name, str))
-    affixes = dict.fromkeys((anchor[1], anchor[3]) for anchor in anchors if anchor)
+    known = {name for draw in recorded for name in draw.added if name}
+    affixes = dict.fromkeys(
+        (a[1], a[3]) for a in anchors if a and a[1] + _BESIDE[a[2].lower()] + a[3] not in known
+    )
     found = [draw for before, after in affixes for draw in _with_affixes(frame, before, after)]
     is_whole = all(name in frame.columns for name in _SELF_CONTROLLED)
     if is_whole and np.any(frame["window"].isin(["baseline"])):
         found.append(replace(Draw("self-controlled").located(frame), evidence=_SELF_CONTROLLED))
-    known = {name for draw in recorded for name in draw.added if name}
     return [draw for draw in found if known.isdisjoint(draw.added)]
 
 

@@ -183,7 +183,8 @@ def present_name(frame: pd.DataFrame, name: str, before: str = "", after: str = 
     `before` and `after` are what was put around every name. Stata and SAS files change capitals and
     punctuation, as in "_case", and a merge makes "sex_x" and "sex_y" of a column that both have.
     """
-    names = frame.columns[~frame.columns.duplicated(keep=False)]
+    names = frame.columns
+    names = names if names.is_unique else names[~names.duplicated(keep=False)]
     for spelling in dict.fromkeys([before + name + after, name]):
         if spelling in names:
             return spelling
@@ -201,8 +202,7 @@ def _folded(name: str) -> str:
 def recorded_draws(frame: pd.DataFrame) -> list[Draw]:
     """The draws that the frame's columns record. Stacked samples have several in one column."""
     draws: dict[str, Draw] = {}
-    for name, cells in _record_columns(frame):
-        texts = [_text(cell) for cell in pd.unique(cells)]
+    for name, texts in _record_columns(frame):
         for text in texts:
             if _OPENING.match(text) and text not in draws:
                 try:
@@ -218,19 +218,21 @@ def recorded_draws(frame: pd.DataFrame) -> list[Draw]:
     return list(draws.values())
 
 
-def _record_columns(frame: pd.DataFrame) -> Iterator[tuple[Any, Any]]:
-    places = [k for k, dtype in enumerate(frame.dtypes) if dtype.kind in "OUS"]
-    if not places or not len(frame):
+def _record_columns(frame: pd.DataFrame) -> Iterator[tuple[Any, list[str]]]:
+    """The name and the distinct texts of each column whose first filled cell is a record."""
+    dtypes = list(frame.dtypes)
+    if not len(frame) or not any(dtype.kind in "OUS" for dtype in dtypes):
         return
-    frame = pd.DataFrame(frame, copy=False)  # without attrs, which each column would copy
-    for k in places:
-        cells = frame.iloc[:, k]
-        first = _text(cells.array[0])
-        if not first:  # a merge or a stack may leave blanks in the record
-            filled = (_text(cell) for cell in cells.dropna().array)
-            first = next(filter(None, filled), "")
-        if _OPENING.match(first):
-            yield frame.columns[k], cells
+    if frame.attrs.keys() - {RECORD}:  # labels, which each column would copy
+        frame = pd.DataFrame(frame, copy=False)
+    for k, cell in enumerate(frame.iloc[0].tolist()):
+        if dtypes[k].kind in "OUS" and (not (first := _text(cell)) or _OPENING.match(first)):
+            cells = frame.iloc[:, k]
+            is_constant = first and cells.eq(cell).sum() == len(cells)
+            # A merge or a stack may leave blanks in the record.
+            first = first or next(filter(None, map(_text, cells.dropna().array)), "")
+            if _OPENING.match(first):
+                yield frame.columns[k], [first] if is_constant else [*map(_text, cells.unique())]
 
 
 def _text(cell: Any) -> str:
