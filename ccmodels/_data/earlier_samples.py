@@ -71,10 +71,8 @@ def _with_affixes(frame: pd.DataFrame, before: str, after: str) -> Iterator[Draw
         yield replace(draw, **_person_time_totals(frame))
     kinds: tuple[Scheme, ...] = ("subcohort", "phase2")
     for kind in kinds:
-        outcome = "".join(named_in(f"{kind}_outcome")[:1])
-        draw = whole(
-            Draw(kind, status=outcome, strata=named_in(f"{kind}_strata")), f"{kind}_strata"
-        )
+        outcome, marker = "".join(named_in(f"{kind}_outcome")[:1]), f"{kind}_strata"
+        draw = whole(Draw(kind, status=outcome, strata=named_in(marker)), marker)
         if draw and are_columns(draw.strata):
             yield draw
 
@@ -90,9 +88,8 @@ def _are_random_moments(frame: pd.DataFrame, draw: Draw) -> bool:
         return False
     controls = frame[~frame[draw.added.case].isin([1])]
     times = _on_a_line(controls[draw.added.set_time])
-    return bool(
-        (times < _on_a_line(controls[exit_])).all() and 2 * len(set(times)) > len(times) + 2
-    )
+    mostly_differ = len(set(times)) > len(times) / 2 + 1
+    return mostly_differ and bool((times < _on_a_line(controls[exit_])).all())
 
 
 def _person_time_totals(frame: pd.DataFrame) -> dict[str, Any]:

@@ -150,13 +150,10 @@ class Draw:
             # "before 9", "9 to 11", "12 to 99", "from 100"
             order = sorted(labels, key=lambda t: (t[:1] != "b", t[:1] == "f", t.find(" "), t))
         own = list(getattr(column.dtype, "categories", ()))
-        if own != [label for label in order if label in own] and own != sorted(own, key=str):
-            return column  # in an order of the user's choosing
-        return (
-            column.astype(object).astype(pd.CategoricalDtype(order, True))
-            if labels <= {*order}
-            else column
-        )
+        is_users = own not in ([label for label in order if label in own], sorted(own, key=str))
+        if is_users or not labels <= {*order}:  # the user has reordered or recoded them
+            return column
+        return column.astype(object).astype(pd.CategoricalDtype(order, True))
 
     def located(self, frame: pd.DataFrame, before: str = "", after: str = "") -> "Draw":
         """The draw with its columns under their names in this frame; see `present_name`."""
