@@ -69,3 +69,8 @@ def test_a_control_is_known_as_a_value_a_label_and_a_column(control):
 def test_a_column_named_as_dates_may_spell_them_more_freely(text):
     sets = cc.case_crossover_sets({"date": [text]})
     assert sets.date[sets.case == 1].item() == WHEN
+
+
+def test_a_month_and_an_hour_are_no_date():
+    with pytest.raises(cc.DataError, match="neither numbers nor dates"):
+        cc.time_strata(["2021-03 09"])

@@ -15,7 +15,9 @@ DateOrder = Literal["dmy", "mdy"]
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")  # strftime's follow the locale
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _REST = r"(?:[ T:](?P<time>\d[\d:.+ -]*(?:Z|UTC)?))?"  # SAS writes 01Aug2013:09:30:00
-_YEAR_FIRST = re.compile(r"(?P<year>\d{4})[-/.\\ ](?P<month>\d\d?)[-/.\\ ](?P<day>\d\d?)" + _REST)
+_YEAR_FIRST = re.compile(
+    r"(?P<year>\d{4})(?:( )|[-/.\\])(?P<month>\d\d?)(?(2) |[-/.\\])(?P<day>\d\d?)" + _REST
+)
 _PACKED = re.compile(r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?=[ T])" + _REST)
 _YEAR_LAST = re.compile(r"(?P<day>\d\d?)[-/.](?P<month>\d\d?)[-/.](?P<year>\d{4})" + _REST)
 _MONTH_NAMED = re.compile(
