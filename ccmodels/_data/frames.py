@@ -73,8 +73,9 @@ class Source:
         kept = {(draw.scheme, draw.added) for draw in self.draws if draw.is_from_text}
         return tuple(draw for draw in draws if (draw.scheme, draw.added) not in kept)
 
-    def drawn_by(self, *schemes: Scheme) -> list[Draw]:
-        return [draw for draw in self.draws if draw.scheme in schemes]
+    def drawn_by(self, *schemes: Scheme, or_lost: bool = False) -> list[Draw]:
+        draws = (*self.draws, *self.lost_draws) if or_lost else self.draws
+        return [draw for draw in draws if draw.scheme in schemes]
 
     def find(self, name: str) -> str | None:
         """The column of this name, allowing for the ways in which accents can be encoded."""

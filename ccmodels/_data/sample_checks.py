@@ -40,11 +40,6 @@ def separates(rows: Rows, groups: Array, names: tuple[str, ...]) -> bool:
     )
 
 
-def all_draws(rows: Rows, *schemes: Scheme) -> list[Draw]:
-    """The draws to check against, among them any whose record was lost; see `object_to`."""
-    return [d for d in (*rows.source.draws, *rows.source.lost_draws) if d.scheme in schemes]
-
-
 def object_to(draw: Draw, code: str, message: str, refuse: bool = False) -> None:
     """Refuse or warn on the strength of a record. One that is left only in `attrs` is a guess."""
     if not draw.evidence:
@@ -60,8 +55,8 @@ def check_sample(rows: Rows, role: str | None, ignore_offset: bool | None = None
 
     `ignore_offset` is whether the user chose to; None where the analysis takes no offset.
     """
-    draws = all_draws(rows, *_OF_CONTROLS, "case-crossover")
-    subsamples = all_draws(rows, "subcohort", "phase2")
+    draws = rows.source.drawn_by(*_OF_CONTROLS, "case-crossover", or_lost=True)
+    subsamples = rows.source.drawn_by("subcohort", "phase2", or_lost=True)
     if not draws and not ignore_offset and role and rows.get("offset") is None:
         check_unused_offset(rows, role)
     if not (draws or subsamples) or rows.incomplete().all():
@@ -233,7 +228,7 @@ def warn_if_not_a_cohort(rows: Rows) -> None:
     """Warn of rows that were chosen by their outcome, and have no weights to undo that."""
     if rows.get("weights") is not None:
         return
-    for draw in all_draws(rows, *_OF_CONTROLS, "phase2", "subcohort"):
+    for draw in rows.source.drawn_by(*_OF_CONTROLS, "phase2", "subcohort", or_lost=True):
         if draw.scheme in _OF_CONTROLS:  # a cohort may have had its sample merged on to it
             is_sample, remedy = draw.covers_all_rows, "ConditionalLogit or UnconditionalLogit"
         elif draw.members is None:
@@ -255,7 +250,7 @@ def warn_if_not_a_cohort(rows: Rows) -> None:
 
 def warn_if_people_are_compared(rows: Rows) -> None:
     """The table of a self-controlled series holds only cases, so people cannot be compared."""
-    for draw in all_draws(rows, "self-controlled"):
+    for draw in rows.source.drawn_by("self-controlled", or_lost=True):
         person = draw.added.id
         if person and person not in rows.variables and draw.added.window in rows.variables:
             object_to(
@@ -268,7 +263,7 @@ def warn_if_people_are_compared(rows: Rows) -> None:
 
 def refuse_ignored_strata(rows: Rows, kind: Scheme = "subcohort") -> None:
     """Raise unless the role "strata" keeps apart those of the draw that the role `kind` marks."""
-    draws = all_draws(rows, "subcohort", "phase2")
+    draws = rows.source.drawn_by("subcohort", "phase2", or_lost=True)
     placed = ~rows.incomplete([r for r in rows.roles if r == kind] + rows.group_roles("strata"))
     if not draws or not placed.any():
         return

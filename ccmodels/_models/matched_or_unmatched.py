@@ -174,7 +174,7 @@ def kind_of_rows(source: Source) -> RowKind:
 
 def _for_hazard(source: Source) -> list[str]:
     """The columns that a cumulative hazard may read, and that are therefore saved with a fit."""
-    draws = [d for d in (*source.draws, *source.lost_draws) if d.scheme in ("risk-sets", "matched")]
+    draws = source.drawn_by("risk-sets", "matched", or_lost=True)
     earlier = [name for draw in draws if not draw.is_from_text for name in draw.evidence]
     names = [name for draw in draws for name in (*draw.added, *draw.match, draw.entry, draw.exit)]
     return [name for name in (*names, *earlier) if name and name in source.frame]

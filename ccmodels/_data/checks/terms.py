@@ -163,7 +163,7 @@ def check_blank_modifiers(modifiers: Mapping[str, Clean], exposures: Mapping[str
                     )
 
 
-def check_products(variables: Mapping[str, Clean], varied: Sequence[str]) -> None:
+def check_product_columns(variables: Mapping[str, Clean], varied: Sequence[str]) -> None:
     """A product or square held as a column of its own does not follow its factors."""
     numbers = {
         name: values * 1.0

@@ -13,7 +13,7 @@ import pandas as pd
 from ..._core.arrays import Array, invert
 from ..._core.risks.base import EDGE
 from ..._data.arguments import Label
-from ..._data.checks.terms import check_products
+from ..._data.checks.terms import check_product_columns
 from ..._data.checks.values import check_reference
 from ..._data.predictor import Predictor
 from ..._data.values.columns import Clean, as_labels, clean
@@ -229,7 +229,7 @@ def zero_rows(fit: Fit, rows: Variables, size: int) -> Variables | None:
 
 def warn_of_products(fit: Fit, varied: Iterable[str]) -> None:
     if fit.observations is not None:
-        check_products(fitted_variables(fit), list(varied))
+        check_product_columns(fitted_variables(fit), list(varied))
 
 
 def _differ(ours: Clean, theirs: Clean) -> bool:
