@@ -45,13 +45,18 @@ def column_name(rows: Rows, given: Column | None) -> str:
     return found if isinstance(given, str) or rows.source.column(name).equals(given) else ""
 
 
+def group_columns(rows: Rows, role: str) -> dict[str, str | None]:
+    """The column behind each part of a role, named or given as an array; None if there is none."""
+    names = {part: rows.names[part] for part in rows.group_roles(role)}
+    return {part: name if name in rows.used else _twin(rows, part) for part, name in names.items()}
+
+
 def group_names(
     rows: Rows, role: str, prefix: str, chosen: Array | None = None
 ) -> tuple[tuple[str, ...], dict[str, Array]]:
     """The names of a role's variables, and a column to add for an array that the frame lacks."""
     names, added = [], {}
-    for part in rows.group_roles(role):
-        name = rows.names[part] if rows.names[part] in rows.used else _twin(rows, part)
+    for part, name in group_columns(rows, role).items():
         if name is None:
             values = np.asarray(rows[part])
             added[f"{role}_values"] = values if chosen is None else values[chosen]

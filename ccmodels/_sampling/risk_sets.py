@@ -23,7 +23,14 @@ from .._support.options import whole_number
 from .._support.parallel import Seed, generator
 from .._support.text import listing, plural
 from ..exceptions import DataError
-from .added_columns import check_names, column_name, most_rows, too_large, with_columns
+from .added_columns import (
+    check_names,
+    column_name,
+    group_columns,
+    most_rows,
+    too_large,
+    with_columns,
+)
 from .candidates import Calipers, Candidates, calipers, read_calipers, with_matching
 
 _ADDED = list(RISK_SET_COLUMNS)
@@ -169,11 +176,11 @@ def sample_risk_sets(
         columns["n_in_risk_set"] = at_risk.reshape(len(cases), -1).sum(axis=1)[sets]
     order = np.lexsort([~is_case, sets])
     columns = {name: values[order] for name, values in columns.items()}
-    surrogates, ids = (tuple(rows.names[r] for r in rows.group_roles(by)) for by in ("level", "id"))
+    surrogates, ids = (group_columns(rows, by).values() for by in ("level", "id"))
     draw = replace(
         cohort_draw("risk-sets", rows, time, status, entry, case, prefix),
-        id=ids if all(name in rows.used for name in ids) else (),
-        counter_match=surrogates,
+        id=tuple(filter(None, ids)),
+        counter_match=tuple(name or "a surrogate" for name in surrogates),
         controls=0 if controls_per_case is None and counts is None else sum(quotas) - 1,
         drawn=int((~is_case).sum()),
     )

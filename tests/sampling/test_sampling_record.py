@@ -189,3 +189,15 @@ def test_frequency_matching_may_be_adjusted_for_in_the_model():
     UL("x ~ proxy", sample[sample.event == 1])
     with pytest.warns(cc.DataWarning, match="matched on 'band'"):
         UL("event ~ x + sex + exit", sample)
+
+
+def test_an_array_is_recorded_as_the_column_that_it_repeats():
+    def draw(**roles):
+        return cc.sample_risk_sets(PEOPLE, controls_per_case=1, rng=1, **roles)
+
+    named = draw(id="who", counter_match="proxy")
+    given = draw(id=PEOPLE.who, counter_match=PEOPLE.proxy.to_numpy())
+    pd.testing.assert_frame_equal(given, named)
+    unknown = draw(id=PEOPLE.who + 1, counter_match=PEOPLE.age > 50)
+    assert Source.of(unknown).draws[0].id == ()
+    assert "Sampling depended on a surrogate" in str(cc.describe(unknown, "x"))

@@ -284,6 +284,7 @@ def warn_of_troubles(fit: Fit, gradient: Array) -> Array:
             "boundary",
             f"This depends on {listing(names[at_edge.any(axis=1)])}, whose estimate is at the "
             "boundary and has no standard error. See the profile limits of conf_int().",
+            about=listing(names[at_edge.any(axis=1)]),
         )
     return (infinite | at_edge).any(axis=0)
 
